@@ -1,0 +1,30 @@
+"""Checks of the data whose messages say where the fault is."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .._typing import Array
+
+
+def listing(items: Iterable[object], most: int = 10) -> str:
+    """Join items for a message, cutting a long list short."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def check_finite(data: Array, ch_names: Sequence[str] | None = None) -> None:
+    """Raise if the data hold NaN or infinity, naming the epochs and channels."""
+    finite = np.isfinite(data)
+    if finite.all():
+        return
+    bad = ~finite.reshape(*data.shape[:2], -1).all(axis=2)
+    columns = np.flatnonzero(bad.any(axis=0))
+    names = columns if ch_names is None else [ch_names[index] for index in columns]
+    raise ValueError(
+        "The data contain NaN or infinity in epochs "
+        f"{listing(np.flatnonzero(bad.any(axis=1)))}, in "
+        f"{'channels' if data.ndim == 3 else 'features'} {listing(names)}. Leave those "
+        "epochs out, or mark the channels as bad."
+    )

@@ -1,0 +1,197 @@
+"""The one way in for Epochs, whole or as the list that cross-validation makes."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+
+_LAZY_CURE = "Call epochs.drop_bad() first, and take the targets from what is left."
+
+
+@dataclass(frozen=True)
+class EpochsStack:
+    """Loaded Epochs objects that read as one, in order. Never write to them.
+
+    Attributes
+    ----------
+    parts : list of mne.Epochs
+        The pieces, with equal channels and times.
+    """
+
+    parts: list[mne.BaseEpochs]
+
+    def __len__(self) -> int:
+        return sum(len(part) for part in self.parts)
+
+    @property
+    def info(self) -> mne.Info:
+        """The measurement info."""
+        return self.parts[0].info
+
+    @property
+    def times(self) -> Array:
+        """The time of each sample, in seconds."""
+        return self.parts[0].times
+
+    @property
+    def events(self) -> Array:
+        """The events, one row an epoch."""
+        return np.concatenate([part.events for part in self.parts])
+
+    @property
+    def event_id(self) -> dict[str, int]:
+        """The event names of all parts."""
+        merged: dict[str, int] = {}
+        for part in self.parts:
+            for name, code in part.event_id.items():
+                if merged.setdefault(name, code) != code:
+                    raise ValueError(
+                        f"The event {name!r} has the codes {merged[name]} and {code} "
+                        "in one list of Epochs. Give it one code in all of them."
+                    )
+        return merged
+
+    @property
+    def event_names(self) -> Array:
+        """The event name of each epoch."""
+        names = []
+        for part in self.parts:
+            by_code = {code: name for name, code in reversed(part.event_id.items())}
+            names += [by_code.get(code, str(code)) for code in part.events[:, 2]]
+        return np.array(names)
+
+    @property
+    def metadata(self) -> pd.DataFrame | None:
+        """The metadata, one row an epoch, or None if any part has none."""
+        frames = [part.metadata for part in self.parts]
+        if any(frame is None for frame in frames):
+            return None
+        return pd.concat(frames)
+
+    def get_data(
+        self, channels: Array | slice = slice(None), samples: slice = slice(None)
+    ) -> Array:
+        """Return a new (n_epochs, n_channels, n_times) array."""
+        views = [part.get_data(copy=False, verbose="error") for part in self.parts]
+        blocks = [view[:, :, samples][:, channels] for view in views]
+        if len(blocks) == 1 and not isinstance(channels, slice):
+            return np.ascontiguousarray(blocks[0])  # indexing has copied already
+        return np.concatenate(blocks)
+
+    def to_epochs(self) -> mne.BaseEpochs:
+        """Return one new, loaded Epochs object that is safe to change."""
+        first = self.parts[0]
+        if len(self.parts) == 1:
+            return first.copy()
+        # Placeholder events get repeated epochs past MNE's uniqueness check, and the
+        # baseline is set afterwards so that it is not applied a second time.
+        events = self.events
+        placeholders = events.copy()
+        placeholders[:, 0] = np.arange(len(events))
+        metadata = self.metadata
+        joined = mne.EpochsArray(
+            self.get_data(),
+            first.info.copy(),
+            placeholders,
+            tmin=first.tmin,
+            event_id=self.event_id,
+            metadata=None if metadata is None else metadata.reset_index(drop=True),
+            proj=False,
+            on_missing="ignore",
+            verbose="error",
+        )
+        joined.events = events
+        joined.baseline = first.baseline
+        return joined
+
+
+def is_epochs(X: Any) -> bool:
+    """Tell whether X is Epochs or a list of Epochs."""
+    if isinstance(X, list | tuple):
+        return any(isinstance(part, mne.BaseEpochs) for part in X)
+    return isinstance(X, mne.BaseEpochs | EpochsStack)
+
+
+def stack_epochs(X: Any, y: Any = None) -> EpochsStack:
+    """Take in Epochs or a list of Epochs, without changing or copying loaded ones.
+
+    Parameters
+    ----------
+    X : mne.Epochs | list of mne.Epochs
+        The epochs. Lazy ones are loaded into a copy.
+    y : array-like | str | None
+        If it is an array, its length is checked against the epochs.
+
+    Returns
+    -------
+    EpochsStack
+        The epochs, in order.
+    """
+    if isinstance(X, EpochsStack):
+        check_length(y, len(X))
+        return X
+    given = list(X) if isinstance(X, list | tuple) else [X]
+    strangers = [part for part in given if not isinstance(part, mne.BaseEpochs)]
+    if strangers or not given:
+        found = type(strangers[0]).__name__ if strangers else "an empty list"
+        raise TypeError(
+            f"Expected mne.Epochs or a list of them, got {found}. Wrap an array in "
+            "mne.EpochsArray, or cut a Raw with preprocessing.make_epochs."
+        )
+    loaded = [part if part.preload else _load_copy(part) for part in given]
+    stack = EpochsStack([part for part in loaded if len(part)])
+    n_dropped = sum(len(part.events) for part in given) - len(stack)
+    dropped = f"Loading the lazy Epochs dropped {n_dropped} of them. {_LAZY_CURE}"
+    if not stack.parts:
+        raise ValueError("There are no epochs: all were dropped. See epochs.drop_log.")
+    check_length(y, len(stack), dropped if n_dropped else "")
+    if n_dropped:
+        warnings.warn(dropped, RuntimeWarning, stacklevel=3)
+    _check_alike(stack.parts)
+    return stack
+
+
+def check_length(y: Any, n_epochs: int, cause: str = "") -> None:
+    """Raise if y is an array with another length than the epochs."""
+    if y is None or names_columns(y, n_epochs) or not hasattr(y, "__len__"):
+        return
+    if len(y) != n_epochs:
+        cause = cause or "Give one target for each epoch, in the same order."
+        raise ValueError(
+            f"y has {len(y)} values but there are {n_epochs} epochs. {cause}"
+        )
+
+
+def names_columns(y: Any, n_epochs: int) -> bool:
+    """Tell whether y names metadata columns, as opposed to holding the targets."""
+    if isinstance(y, list | tuple) and y and all(isinstance(v, str) for v in y):
+        return len(y) != n_epochs and len(set(y)) == len(y)
+    return isinstance(y, str)
+
+
+def _load_copy(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Load a copy, since loading may drop epochs from the object itself."""
+    with mne.use_log_level("error"):
+        return epochs.copy().load_data()
+
+
+def _check_alike(parts: list[mne.BaseEpochs]) -> None:
+    """Raise unless all parts have the channels and times of the first."""
+    first = parts[0]
+    for index, part in enumerate(parts[1:], 1):
+        if part.ch_names != first.ch_names:
+            what = "channels. Use mne.equalize_channels"
+        elif set(part.info["bads"]) != set(first.info["bads"]):
+            what = "bad channels. Interpolate them, or mark the same ones in all"
+        elif len(part.times) != len(first.times) or (
+            np.abs(part.times - first.times).max() > 1e-6
+        ):
+            what = "times. Resample and crop them alike"
+        else:
+            continue
+        raise ValueError(f"Items 0 and {index} of the list of Epochs differ in {what}.")

@@ -1,0 +1,264 @@
+"""Which channel and time each number of an array stands for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.utils import check_array
+
+from .._typing import Array
+from ._checks import check_finite, listing
+from ._epochs import is_epochs, stack_epochs
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The channels and times that an estimator was fitted on.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        One epoch as the estimator sees it: (n_channels, n_times), or (n_features,).
+    source_shape : tuple of int
+        One epoch before picking and cropping.
+    channels : ndarray of int
+        The picked rows of the source, ascending.
+    start : int
+        The first sample of the source that is used.
+    info : mne.Info | None
+        The picked channels. None if the source was an array.
+    times : ndarray | None
+        The time of each used sample, in seconds. None if the source was an array.
+    tmin, tmax : float | None
+        The window as it was asked for.
+    """
+
+    shape: tuple[int, ...]
+    source_shape: tuple[int, ...]
+    channels: Array
+    start: int = 0
+    info: mne.Info | None = None
+    times: Array | None = None
+    tmin: float | None = None
+    tmax: float | None = None
+
+    @property
+    def n_features(self) -> int:
+        """The number of values in one epoch."""
+        return int(np.prod(self.shape))
+
+    def extract(self, X: Any, owner: str = "the model") -> Array:
+        """Take the fitted channels and times from new data.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Epochs are matched by channel name. An array has the shape of the source,
+            of the picked data, or of the picked data flattened.
+        owner : str
+            What to call the estimator in a message.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, *shape)
+            The data. It may be a view of an array X: do not write to it.
+        """
+        if not is_epochs(X):
+            data = self._from_array(_as_array(X), owner)
+        elif self.info is None:
+            data = self._from_array(read_data(X)[0], owner)
+        else:
+            stack = stack_epochs(X)
+            data = stack.get_data(
+                self._match_channels(stack.info),
+                self._match_times(stack.times, stack.info["sfreq"]),
+            )
+        check_finite(data, None if self.info is None else self.info["ch_names"])
+        return data
+
+    def _from_array(self, data: Array, owner: str) -> Array:
+        """Pick from, or reshape, an array."""
+        shape = data.shape[1:]
+        if shape in (self.shape, (self.n_features,)):
+            return data.reshape(len(data), *self.shape)
+        if shape == self.source_shape:
+            data = data[:, self.channels]
+            if data.ndim == 3:
+                data = data[:, :, self.start : self.start + self.shape[1]]
+            return data
+        if len(shape) == 1:
+            raise ValueError(
+                f"X has {shape[0]} features, but {owner} is expecting "
+                f"{self.n_features} features as input."
+            )
+        raise ValueError(
+            f"Each epoch of X has the shape {shape}, but {owner} was fitted on "
+            f"{self.shape}. Pass the same channels and times as at fit."
+        )
+
+    def _match_channels(self, info: mne.Info) -> Array:
+        """Find the fitted channels by name."""
+        assert self.info is not None
+        position = {name: index for index, name in enumerate(info["ch_names"])}
+        names = self.info["ch_names"]
+        if missing := [name for name in names if name not in position]:
+            raise ValueError(
+                f"The epochs are missing channels that were there at fit: "
+                f"{listing(missing)}. Add and interpolate them, or fit without them."
+            )
+        if bad := [
+            n for n in info["bads"] if n in names and n not in self.info["bads"]
+        ]:
+            raise ValueError(
+                f"The channels {listing(bad)} were used at fit but are marked bad "
+                "here. Call epochs.interpolate_bads(), or fit without them."
+            )
+        return np.array([position[name] for name in names])
+
+    def _match_times(self, times: Array, sfreq: float) -> slice:
+        """Find the fitted samples."""
+        assert self.info is not None
+        assert self.times is not None
+        fitted = self.info["sfreq"]
+        if not np.isclose(sfreq, fitted, rtol=1e-6):
+            raise ValueError(
+                f"The epochs have a sampling rate of {sfreq:g} Hz, but it was "
+                f"{fitted:g} Hz at fit. Call epochs.resample({fitted:g})."
+            )
+        samples = time_slice(times, sfreq, self.tmin, self.tmax)
+        found = times[samples]
+        if (
+            len(found) != len(self.times)
+            or abs(found[0] - self.times[0]) > 0.01 / sfreq
+        ):
+            raise ValueError(
+                f"The epochs' times run from {found[0]:g} to {found[-1]:g} s, but from "
+                f"{self.times[0]:g} to {self.times[-1]:g} s at fit. Cut or crop them "
+                "to the same times."
+            )
+        return samples
+
+
+def read_data(
+    X: Any, picks: Any = None, tmin: float | None = None, tmax: float | None = None
+) -> tuple[Array, Layout]:
+    """Turn training data into an array and its layout.
+
+    Parameters
+    ----------
+    X : mne.Epochs | list of mne.Epochs | array
+        The data. An array has two or three dimensions.
+    picks : str | array-like | slice | None
+        The channels, as in MNE. None takes the good data channels.
+    tmin, tmax : float | None
+        The time window, in seconds, both ends included.
+
+    Returns
+    -------
+    data : ndarray, shape (n_epochs, n_channels, n_times) or (n_epochs, n_features)
+        Finite, in double precision. It may be a view of an array X: do not write to it.
+    layout : Layout
+        What the axes stand for.
+    """
+    if not is_epochs(X):
+        return _read_array(_as_array(X), picks, tmin, tmax)
+    stack = stack_epochs(X)
+    channels = pick_channels(stack.info, picks)
+    samples = time_slice(stack.times, stack.info["sfreq"], tmin, tmax)
+    data = stack.get_data(channels, samples)
+    if np.iscomplexobj(data):
+        raise ValueError("Complex data not supported. Take the real part or envelope.")
+    info = mne.pick_info(stack.info, channels, verbose="error")
+    check_finite(data, info["ch_names"])
+    source_shape = (stack.info["nchan"], len(stack.times))
+    times = stack.times[samples].copy()
+    return data, Layout(
+        data.shape[1:], source_shape, channels, samples.start, info, times, tmin, tmax
+    )
+
+
+def pick_channels(info: mne.Info, picks: Any = None) -> Array:
+    """Resolve picks as MNE does, to ascending indices.
+
+    Channel types leave out the bad channels; names and indices do not.
+    """
+    probe = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+    try:
+        probe.pick("data" if picks is None else picks, exclude="bads", verbose="error")
+    except (ValueError, IndexError) as error:
+        kinds = listing(sorted(set(info.get_channel_types())))
+        raise ValueError(
+            f"picks={picks!r} cannot be found among the good channels, whose types are "
+            f"{kinds}. Set picks to channel types or names that are there. ({error})"
+        ) from error
+    chosen = {
+        name
+        for name, kind in zip(probe.ch_names, probe.get_channel_types(), strict=True)
+        if picks is not None or kind != "ref_meg"
+    }
+    return np.flatnonzero([name in chosen for name in info["ch_names"]])
+
+
+def time_slice(
+    times: Array, sfreq: float, tmin: float | None, tmax: float | None
+) -> slice:
+    """Find the samples from tmin to tmax, each end rounded as Epochs.crop does."""
+    low = times[0] if tmin is None else tmin
+    high = times[-1] if tmax is None else tmax
+    # An end up to one sample out is fine: 50 samples at 50 Hz count as "0 to 1 s".
+    slack = 1.001 / sfreq
+    if not (times[0] - slack <= min(low, high) and max(low, high) <= times[-1] + slack):
+        raise ValueError(
+            f"The window from tmin={low:g} to tmax={high:g} s lies outside the epochs' "
+            f"times, {times[0]:g} to {times[-1]:g} s. Choose a window inside them, "
+            "in seconds."
+        )
+    if low > high:
+        raise ValueError(f"tmin={low:g} is after tmax={high:g}. Swap them.")
+    first, last = (
+        int(np.abs(times - round(end * sfreq) / sfreq).argmin()) for end in (low, high)
+    )
+    return slice(0 if tmin is None else first, len(times) if tmax is None else last + 1)
+
+
+def _as_array(X: Any) -> Array:
+    """Convert to a float array of two or three dimensions."""
+    if isinstance(X, mne.io.BaseRaw | mne.Evoked):
+        raise TypeError(
+            f"Expected Epochs or an array, got {type(X).__name__}. Cut a Raw into "
+            "epochs with preprocessing.make_epochs."
+        )
+    plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim > 1 and X.size
+    if not plain:
+        X = check_array(X, dtype=np.float64, allow_nd=True, ensure_all_finite=False)
+    if X.ndim > 3:
+        raise ValueError(
+            f"X has {X.ndim} dimensions. Pass (n_epochs, n_channels, n_times) or "
+            "(n_epochs, n_features)."
+        )
+    return X
+
+
+def _read_array(
+    data: Array, picks: Any, tmin: float | None, tmax: float | None
+) -> tuple[Array, Layout]:
+    """Make the layout of a bare array."""
+    cure = "Pass Epochs instead: mne.EpochsArray(data, info, tmin=...)."
+    if tmin is not None or tmax is not None:
+        raise ValueError(
+            f"tmin and tmax are seconds, and an array has no times. {cure}"
+        )
+    source_shape = data.shape[1:]
+    channels = np.arange(source_shape[0])
+    if picks is not None:
+        try:
+            channels = np.unique(channels[picks])
+        except IndexError as error:
+            raise ValueError(
+                f"On an array, picks must be indices below {source_shape[0]}, got "
+                f"{picks!r}. {cure}"
+            ) from error
+        data = data[:, channels]
+    check_finite(data)
+    return data, Layout(data.shape[1:], source_shape, channels)

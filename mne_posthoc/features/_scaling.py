@@ -1,0 +1,40 @@
+"""Bringing channels of any unit to a common scale."""
+
+import numpy as np
+
+from .._typing import Array
+
+
+def feature_scale(centred: Array, mean: Array, scaling: str | None) -> Array:
+    """Compute what to divide each feature by.
+
+    Parameters
+    ----------
+    centred : ndarray, shape (n_epochs, n_channels, n_times) or (n_epochs, n_features)
+        The data, less their mean over epochs.
+    mean : ndarray, shape centred.shape[1:]
+        That mean. It tells rounding error from variance.
+    scaling : {"channel", "feature"} | None
+        Whether the samples of a channel share one standard deviation.
+
+    Returns
+    -------
+    ndarray, shape centred.shape[1:]
+        The standard deviations. One where a feature is flat, or if scaling is None.
+    """
+    if scaling not in ("channel", "feature", None):
+        raise ValueError(
+            f"scaling must be 'channel', 'feature' or None, got {scaling!r}."
+        )
+    if scaling is None:
+        return np.ones(centred.shape[1:])
+    variance = np.einsum("i...,i...->...", centred, centred) / len(centred)
+    floor = (1e-13 * mean) ** 2
+    if centred.ndim == 3:
+        channel = np.broadcast_to(variance.mean(axis=1, keepdims=True), variance.shape)
+        # A one-sample baseline leaves a sample that is flat but for rounding.
+        floor = np.maximum(floor, 1e-24 * channel)
+        if scaling == "channel":
+            variance = channel
+            floor = floor.max(axis=1, keepdims=True)
+    return np.where(variance > floor, np.sqrt(variance), 1.0)

@@ -1,0 +1,95 @@
+"""Targets from an array, from metadata or from the event names."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ._checks import listing
+from ._epochs import EpochsStack, is_epochs, names_columns, stack_epochs
+
+
+def resolve_targets(X: Any, y: Any, *, classes: bool) -> tuple[Array, list[str] | None]:
+    """Find the targets that y stands for.
+
+    Parameters
+    ----------
+    X : mne.Epochs | list of mne.Epochs | array
+        The data that the targets belong to.
+    y : array-like | str | list of str | None
+        The targets or the names of metadata columns. For classes, None means the
+        event names.
+    classes : bool
+        Whether the targets are class labels.
+
+    Returns
+    -------
+    values : ndarray, shape (n_epochs,) or (n_epochs, n_targets)
+        The targets, none of them missing.
+    names : list of str | None
+        The column names, where the targets have them.
+    """
+    if is_epochs(X):
+        stack = stack_epochs(X, y)
+        if y is None and classes:
+            y = stack.event_names
+        elif y is None:
+            raise ValueError(
+                "A regressor needs y: an array, or the name of a metadata column "
+                f"({_columns(stack.metadata)})."
+            )
+        elif names_columns(y, len(stack)):
+            y = metadata_columns(stack, y)
+    elif y is None:
+        raise ValueError(
+            "This estimator requires y to be passed, but the target y is None. Only "
+            "Epochs carry their own labels."
+        )
+    elif isinstance(y, str):
+        raise ValueError(
+            f"y={y!r} names a metadata column, but X is an array. Pass Epochs, or "
+            "the column's values."
+        )
+    names = None
+    if isinstance(y, pd.DataFrame):
+        names = [str(name) for name in y.columns]
+    elif isinstance(y, pd.Series) and y.name is not None:
+        names = [str(y.name)]
+    values = np.asarray(y)
+    if values.ndim == 0:
+        raise ValueError(f"y must hold one target for each epoch, got {y!r}.")
+    _check_present(values)
+    if values.dtype == object and all(isinstance(v, str) for v in values.flat):
+        values = values.astype(str)
+    return values, names
+
+
+def metadata_columns(stack: EpochsStack, columns: Any) -> pd.Series | pd.DataFrame:
+    """Return one metadata column, or a list of them."""
+    metadata = stack.metadata
+    for name in [columns] if isinstance(columns, str) else columns:
+        if metadata is None or name not in metadata.columns:
+            raise ValueError(
+                f"There is no metadata column {name!r}: {_columns(metadata)}."
+            )
+    assert metadata is not None
+    return metadata[columns if isinstance(columns, str) else list(columns)]
+
+
+def _columns(metadata: pd.DataFrame | None) -> str:
+    """Say which columns there are."""
+    if metadata is None:
+        return "the epochs have no metadata"
+    return f"the columns are {listing(metadata.columns, 40)}"
+
+
+def _check_present(values: Array) -> None:
+    """Raise if a target is missing or infinite."""
+    bad = ~np.isfinite(values) if values.dtype.kind == "f" else pd.isna(values)
+    if bad.any():
+        epochs = np.unique(np.nonzero(bad)[0])
+        raise ValueError(
+            f"y is missing (NaN) or infinity in epochs {listing(epochs)}. Fill these "
+            "in, or leave those epochs out."
+        )
