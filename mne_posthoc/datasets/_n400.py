@@ -1,0 +1,270 @@
+"""A simulated semantic priming study, with the pattern that is to be found."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ._head import Head, make_head
+from ._noise import background
+
+EVENT_ID = {"related": 1, "unrelated": 2}
+_RELATED_FAS = 0.3  # the mean of the related pairs
+_N400_MOMENT = 50e-9  # A·m in each hemisphere, for an unrelated word
+# Responses to any word: position, direction, moment in A·m, latency and width in s.
+_SENSORY = (
+    ((0, -0.06, 0), (0, -1, 0.6), 35e-9, 0.10, 0.020),
+    ((-0.035, -0.05, -0.01), (0.5, 0.8, 0.5), 35e-9, 0.16, 0.025),
+    ((0.035, -0.05, -0.01), (-0.5, 0.8, 0.5), 35e-9, 0.16, 0.025),
+    ((0, 0.015, 0.04), (0, 0.6, 1), 50e-9, 0.23, 0.035),
+)
+
+
+@dataclass(frozen=True)
+class Responses:
+    """One participant's evoked responses, each of shape (n_channels, n_times).
+
+    Attributes
+    ----------
+    sensory : ndarray
+        The response to any word.
+    n400 : ndarray
+        The N400 to an unrelated word.
+    """
+
+    sensory: Array
+    n400: Array
+
+    @property
+    def pattern(self) -> Array:
+        """The change per unit of FAS. A typical related word has no N400 left."""
+        return -self.n400 / _RELATED_FAS
+
+    def trials(self, fas: Array, rng: np.random.Generator) -> Array:
+        """Draw (n_epochs, n_channels, n_times) responses of varying amplitude."""
+        sensory, n400 = rng.normal(1, [[0.3], [0.5]], (2, len(fas)))[..., None, None]
+        effect = fas[:, None, None] * self.pattern
+        return sensory * self.sensory + n400 * self.n400 + effect
+
+
+def simulate_n400(
+    n_epochs: int = 200,
+    *,
+    latency: float = 0.4,
+    strength: float = 1.0,
+    noise: float = 1.0,
+    sfreq: float = 50.0,
+    tmin: float = -0.2,
+    tmax: float = 0.78,
+    info: mne.Info | None = None,
+    random_state: Any = None,
+) -> tuple[mne.EpochsArray, mne.EvokedArray]:
+    """Simulate one participant who reads related and unrelated word pairs.
+
+    The stronger the forward association strength (FAS) of a pair, the smaller the
+    N400, which comes from a patch in each temporal lobe of a spherical head. It lies
+    among sensory responses, 1/f activity of 60 dipoles, an occipital alpha rhythm and
+    sensor noise. The defaults have the size of the recordings of
+    :footcite:t:`vanVliet2020`, and ridge regression reaches about r = 0.3 on them.
+
+    Parameters
+    ----------
+    n_epochs : int
+        The number of word pairs, half of them related.
+    latency : float
+        When the N400 peaks, in seconds.
+    strength : float
+        Scales the N400. One is a difference of about 6 µV between the conditions;
+        zero gives data that say nothing about the targets.
+    noise : float
+        Scales the ongoing activity and the sensor noise.
+    sfreq : float
+        The sampling rate, in Hz. That of ``info`` is not used.
+    tmin, tmax : float
+        The first and last time, in seconds. Samples up to 0 s are the baseline, if
+        ``tmin`` is negative.
+    info : mne.Info | None
+        The EEG and MEG sensors, with their positions. Other channels and projectors
+        are left out; bad channels stay marked. None is a BioSemi cap of 32 electrodes.
+    random_state : int | numpy.random.Generator | None
+        The seed. One seed gives the same brain activity under any sensors.
+
+    Returns
+    -------
+    epochs : mne.EpochsArray
+        With the events ``"related"`` and ``"unrelated"``, and the metadata column
+        ``"FAS"``: zero for unrelated pairs, 0.3 on average for related ones.
+    pattern : mne.EvokedArray
+        The true pattern, in sensor units per unit of FAS. The true difference of
+        unrelated minus related is -0.3 times this.
+
+    See Also
+    --------
+    simulate_n400_study
+
+    References
+    ----------
+    .. footbibliography::
+    """
+    _check(n_epochs, latency, strength, noise)
+    times = _make_times(sfreq, tmin, tmax)
+    head, rng = make_head(info, sfreq), np.random.default_rng(random_state)
+    responses = make_responses(head, times, rng, latency, strength)
+    return _record(head, times, responses, n_epochs, noise, rng)
+
+
+def simulate_n400_study(
+    n_participants: int = 22,
+    n_epochs: int = 200,
+    *,
+    latency: float = 0.4,
+    strength: float = 1.0,
+    noise: float = 1.0,
+    variability: float = 1.0,
+    sfreq: float = 50.0,
+    tmin: float = -0.2,
+    tmax: float = 0.78,
+    info: mne.Info | None = None,
+    random_state: Any = None,
+) -> tuple[list[mne.EpochsArray], list[mne.EvokedArray]]:
+    """Simulate participants whose N400 differs in latency, topography and strength.
+
+    Parameters
+    ----------
+    n_participants : int
+        The number of participants.
+    n_epochs : int
+        The number of word pairs for each.
+    latency, strength : float
+        The typical values in the group, as in :func:`simulate_n400`.
+    noise : float
+        Scales the ongoing activity and the sensor noise.
+    variability : float
+        Scales how much the participants' N400s differ. At one, the standard deviations
+        are 40 ms in latency, 25 % in strength, 20 % in duration, and for each source
+        8 mm and about 15° along each axis. At zero all have the same pattern.
+    sfreq : float
+        The sampling rate, in Hz.
+    tmin, tmax : float
+        The first and last time, in seconds.
+    info : mne.Info | None
+        The sensors, as in :func:`simulate_n400`.
+    random_state : int | numpy.random.Generator | None
+        The seed. Asking for more participants leaves the first ones as they were.
+
+    Returns
+    -------
+    participants : list of mne.EpochsArray
+        The epochs of each participant, as :func:`simulate_n400` makes them.
+    patterns : list of mne.EvokedArray
+        The true pattern of each, in sensor units per unit of FAS.
+    """
+    _check(n_epochs, latency, strength, noise)
+    if not isinstance(n_participants, Integral) or n_participants < 1:
+        raise ValueError(f"n_participants must be 1 or more, got {n_participants!r}.")
+    if not 0 <= variability < np.inf:
+        raise ValueError(f"variability must be 0 or more, got {variability!r}.")
+    times, head = _make_times(sfreq, tmin, tmax), make_head(info, sfreq)
+    participants, patterns = [], []
+    for seed in np.random.default_rng(random_state).integers(
+        2**63, size=n_participants
+    ):
+        rng = np.random.default_rng(seed)
+        responses = make_responses(head, times, rng, latency, strength, variability)
+        epochs, pattern = _record(head, times, responses, n_epochs, noise, rng)
+        participants.append(epochs)
+        patterns.append(pattern)
+    return participants, patterns
+
+
+def make_responses(
+    head: Head,
+    times: Array,
+    rng: np.random.Generator,
+    latency: float = 0.4,
+    strength: float = 1.0,
+    variability: float = 0.0,
+) -> Responses:
+    """Draw a participant's responses; without variability, the typical ones."""
+    sensory = np.zeros((head.info["nchan"], len(times)))
+    for position, direction, moment, peak, width in _SENSORY:
+        wave = moment * _bump(times, peak, width, width)
+        sensory += np.outer(head.topography(position, direction), wave)
+    latency += variability * rng.normal(0, 0.04)
+    gain, stretch = np.exp(variability * rng.normal(0, [0.25, 0.2]))
+    n400 = np.zeros_like(sensory)
+    for side in (-1, 1):
+        position = (side * 0.045, -0.015, 0.005) + variability * rng.normal(0, 0.008, 3)
+        direction = (side * 0.4, 0.2, -0.9) + variability * rng.normal(0, 0.26, 3)
+        # The right hemisphere fades more slowly, so the topography changes with time.
+        wave = _bump(times, latency, 0.06 * stretch, (0.09 + side * 0.015) * stretch)
+        n400 += np.outer(head.topography(position, direction), wave)
+    return Responses(sensory, n400 * _N400_MOMENT * strength * gain)
+
+
+def draw_fas(n_epochs: int, rng: np.random.Generator) -> Array:
+    """Draw the FAS of each pair in random order; it is zero for the unrelated half."""
+    related = rng.permutation(n_epochs) < n_epochs // 2
+    return related * rng.uniform(_RELATED_FAS - 0.15, _RELATED_FAS + 0.15, n_epochs)
+
+
+def _bump(times: Array, peak: float, rise: float, fall: float) -> Array:
+    """Make a bell with two widths, which is zero before the stimulus."""
+    width = np.where(times < peak, rise, fall)
+    return np.exp(-0.5 * ((times - peak) / width) ** 2) * (times > 0)
+
+
+def _record(
+    head: Head,
+    times: Array,
+    responses: Responses,
+    n_epochs: int,
+    noise: float,
+    rng: np.random.Generator,
+) -> tuple[mne.EpochsArray, mne.EvokedArray]:
+    """Put responses and noise together as Epochs."""
+    fas = draw_fas(n_epochs, rng)
+    data = responses.trials(fas, rng)
+    data += noise * background(head, rng, n_epochs, len(times))
+    onsets = (1 + np.arange(n_epochs)) * (len(times) + round(head.info["sfreq"]))
+    codes = np.where(fas > 0, EVENT_ID["related"], EVENT_ID["unrelated"])
+    epochs = mne.EpochsArray(
+        data,
+        head.info.copy(),
+        np.c_[onsets, np.zeros(n_epochs, int), codes],
+        tmin=times[0],
+        event_id=dict(EVENT_ID),
+        baseline=(None, min(0.0, times[-1])) if times[0] < 0 else None,
+        metadata=pd.DataFrame({"FAS": fas}),
+        verbose="error",
+    )
+    pattern = mne.EvokedArray(
+        responses.pattern, head.info.copy(), times[0], "FAS", verbose="error"
+    )
+    return epochs, pattern
+
+
+def _make_times(sfreq: float, tmin: float, tmax: float) -> Array:
+    """Make the times, on whole samples as Epochs have them."""
+    if not 0 < sfreq < np.inf:
+        raise ValueError(f"sfreq must be positive, in Hz, got {sfreq!r}.")
+    if not tmin < tmax:
+        raise ValueError(f"tmin={tmin:g} must be before tmax={tmax:g}, in seconds.")
+    return np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1) / sfreq
+
+
+def _check(n_epochs: int, latency: float, strength: float, noise: float) -> None:
+    """Raise on values that would give a meaningless recording."""
+    if not isinstance(n_epochs, Integral) or n_epochs < 2:
+        raise ValueError(f"n_epochs must be an integer of 2 or more, got {n_epochs!r}.")
+    if not 0 < latency < 10:
+        raise ValueError(
+            f"latency is in seconds after the stimulus, such as 0.4; got {latency!r}."
+        )
+    for name, value in (("strength", strength), ("noise", noise)):
+        if not 0 <= value < np.inf:
+            raise ValueError(f"{name} must be 0 or more, got {value!r}.")
