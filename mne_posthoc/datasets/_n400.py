@@ -198,11 +198,11 @@ def make_responses(
     gain, stretch = np.exp(variability * rng.normal(0, [0.25, 0.2]))
     n400 = np.zeros_like(sensory)
     for side in (-1, 1):
-        position = (side * 0.045, -0.015, 0.005) + variability * rng.normal(0, 0.008, 3)
-        direction = (side * 0.4, 0.2, -0.9) + variability * rng.normal(0, 0.26, 3)
+        place = (side * 0.045, -0.015, 0.005) + variability * rng.normal(0, 0.008, 3)
+        axis = (side * 0.4, 0.2, -0.9) + variability * rng.normal(0, 0.26, 3)
         # The right hemisphere fades more slowly, so the topography changes with time.
         wave = _bump(times, latency, 0.06 * stretch, (0.09 + side * 0.015) * stretch)
-        n400 += np.outer(head.topography(position, direction), wave)
+        n400 += np.outer(head.topography(place, axis), wave)
     return Responses(sensory, n400 * _N400_MOMENT * strength * gain)
 
 

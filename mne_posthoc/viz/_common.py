@@ -1,0 +1,263 @@
+"""Drawing that several figures share: axes, signed scalp maps and butterflies."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from scipy.spatial.distance import cdist
+
+from .._typing import Array
+from ..features._checks import listing
+from ..features._evoked import in_metres, sensor_positions
+
+CMAP = "RdBu_r"
+# Channel type: title, unit, and the factor from SI units to that unit.
+_TYPES = {
+    "eeg": ("EEG", "µV", 1e6),
+    "mag": ("Magnetometers", "fT", 1e15),
+    "grad": ("Gradiometers", "fT/cm", 1e13),
+    "csd": ("Current source density", "mV/m²", 1e3),
+    "eog": ("EOG", "µV", 1e6),
+    "ecg": ("ECG", "µV", 1e6),
+    "emg": ("EMG", "µV", 1e6),
+    "ecog": ("ECoG", "µV", 1e6),
+    "dbs": ("DBS", "µV", 1e6),
+    "seeg": ("sEEG", "mV", 1e3),
+    "hbo": ("Oxyhaemoglobin", "µM", 1e6),
+    "hbr": ("Deoxyhaemoglobin", "µM", 1e6),
+}
+_ON_SCALP = ("eeg", "mag", "grad", "csd", "hbo", "hbr")
+
+
+def type_title(ch_type: str) -> str:
+    """Name a channel type for a title."""
+    return _TYPES.get(ch_type, (ch_type,))[0]
+
+
+def type_unit(ch_type: str, *, inverse: bool = False) -> tuple[str, float]:
+    """Return the customary unit and the factor to it; inverse gives a filter's."""
+    _, unit, factor = _TYPES.get(ch_type, ("", "AU", 1.0))
+    if inverse:
+        return (f"1/({unit})" if "/" in unit else f"1/{unit}"), 1 / factor
+    return unit, factor
+
+
+def picks_by_type(info: mne.Info) -> dict[str, Array]:
+    """Return the indices of each type's good channels; of all, if none is good."""
+    kinds = np.array(info.get_channel_types())
+    good = ~np.isin(info["ch_names"], info["bads"])
+    good |= not good.any()
+    return {
+        str(k): np.flatnonzero(good & (kinds == k)) for k in dict.fromkeys(kinds[good])
+    }
+
+
+def get_axes(
+    axes: Any, n_rows: int = 1, n_columns: int = 1, **subplots: Any
+) -> tuple[Figure, Array]:
+    """Make a grid of axes, or check the caller's; return the figure and a 2-D array."""
+    if axes is None:
+        return plt.subplots(
+            n_rows, n_columns, squeeze=False, layout="constrained", **subplots
+        )
+    given = np.array(axes, dtype=object).ravel()
+    if len(given) != n_rows * n_columns or not all(isinstance(a, Axes) for a in given):
+        raise ValueError(
+            f"axes must be {n_rows * n_columns} Matplotlib Axes ({n_rows} rows of "
+            f"{n_columns}), got {len(given)} objects. Pass None for a new figure."
+        )
+    figure = given[0].figure
+    return figure.figure, given.reshape(n_rows, n_columns)  # a subfigure's root
+
+
+def finish(figure: Figure, show: bool) -> Figure:
+    """Show the figure if asked and if the backend can, and return it."""
+    if show and plt.get_backend().lower() not in ("agg", "pdf", "ps", "svg", "cairo"):
+        plt.show()
+    return figure
+
+
+def symmetric_limit(*values: Array) -> float:
+    """Return the largest magnitude, or one if all are zero."""
+    return max(float(np.abs(v).max(initial=0)) for v in values) or 1.0
+
+
+def add_colorbar(axes: Any, limit: float, label: str, **options: Any) -> None:
+    """Put a colour bar from -limit to limit beside one or several axes."""
+    axes = list(np.array(axes, dtype=object).ravel())
+    colours = ScalarMappable(Normalize(-limit, limit), CMAP)
+    options = {"shrink": 0.75, "aspect": 12, **options}
+    axes[0].figure.colorbar(colours, ax=axes, label=label, **options)
+
+
+@dataclass(frozen=True)
+class ScalpView:
+    """One signed map of one channel type.
+
+    Attributes
+    ----------
+    ch_type, title : str
+        The channel type, and what to call the map.
+    weights : ndarray, shape (n_points, n_channels)
+        From values on all channels to the points of the map.
+    info : mne.Info
+        One channel for each point.
+    on_scalp : bool
+        Whether there are positions. Without, the values are drawn as bars.
+    """
+
+    ch_type: str
+    title: str
+    weights: Array
+    info: mne.Info
+    on_scalp: bool
+
+    def values(self, data: Array, *, inverse: bool = False) -> Array:
+        """Take SI values on all channels to the points, in the customary unit."""
+        return self.weights @ data * type_unit(self.ch_type, inverse=inverse)[1]
+
+    def draw(self, ax: Axes, values: Array, limit: float) -> None:
+        """Draw one value for each point, coloured from -limit to limit."""
+        if self.on_scalp:
+            with mne.use_log_level("error"):
+                mne.viz.plot_topomap(
+                    values,
+                    self.info,
+                    axes=ax,
+                    cmap=CMAP,
+                    vlim=(-limit, limit),
+                    contours=6 if np.ptp(values) > 1e-6 * limit else 0,
+                    show=False,
+                )
+            return
+        colours = plt.get_cmap(CMAP)(0.5 + values / (2 * limit))
+        ax.bar(
+            range(len(values)), values, color=colours, edgecolor="0.4", linewidth=0.3
+        )
+        step = int(np.ceil(len(values) / 10))
+        names = self.info["ch_names"][::step]
+        ax.set_xticks(
+            range(0, len(values), step), names, rotation=90, fontsize="x-small"
+        )
+        ax.set_ylim(-1.05 * limit, 1.05 * limit)
+        ax.tick_params(axis="y", labelsize="x-small")
+
+
+def scalp_views(info: mne.Info, *, warn: bool = True) -> list[ScalpView]:
+    """Make the maps of an info: one for each channel type, two for gradiometer pairs.
+
+    Merging a pair of planar gradiometers loses the sign, and their orientations
+    alternate over the helmet. So each pair is turned into the field's slope from left
+    to right and from back to front.
+    """
+    info, unit = in_metres(info)
+    positions = sensor_positions(info)
+    views, lost = [], []
+    for ch_type, picks in picks_by_type(info).items():
+        title, identity = type_title(ch_type), np.eye(info["nchan"])
+        placed = picks[np.isfinite(positions[picks, 0])]
+        if ch_type in _ON_SCALP:
+            lost += [info["ch_names"][i] for i in np.setdiff1d(picks, placed)]
+        distances = cdist(positions[placed], positions[placed]) + np.eye(len(placed))
+        pairs = placed[np.argwhere(np.triu(distances < 1e-4))]
+        if ch_type == "grad" and len(pairs) >= 4:
+            points = _as_points(info, pairs[:, 0])
+            slopes = zip(
+                ("left to right", "back to front"), _slopes(info, pairs), strict=True
+            )
+            views += [
+                ScalpView(ch_type, f"{title}, {way}", weights, points, True)
+                for way, weights in slopes
+            ]
+            continue
+        on_scalp = ch_type in _ON_SCALP and len(placed) >= 4 and not len(pairs)
+        picks = placed if on_scalp else picks
+        points = _as_points(info, picks)
+        views.append(ScalpView(ch_type, title, identity[picks], points, on_scalp))
+    cure = "Call epochs.set_montage(...) before fitting."
+    if warn and unit:
+        message = f"The sensor positions are in {unit} and were rescaled. {cure}"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    if warn and lost:
+        message = f"No positions for {listing(lost)}, so no scalp map of them. {cure}"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return views
+
+
+def draw_topomap(
+    ax: Axes,
+    data: Array,
+    view: ScalpView,
+    *,
+    limit: float | None = None,
+    inverse: bool = False,
+    colorbar: bool = True,
+) -> None:
+    """Draw SI values on all channels as one view, with a colour bar in its unit.
+
+    The limit is in that unit. With inverse, the values are a filter's.
+    """
+    values = view.values(data, inverse=inverse)
+    limit = limit or symmetric_limit(values)
+    view.draw(ax, values, limit)
+    if colorbar:
+        add_colorbar(ax, limit, type_unit(view.ch_type, inverse=inverse)[0])
+
+
+def draw_butterfly(
+    ax: Axes,
+    times: Array,
+    values: Array,
+    colours: Any = "k",
+    limit: float | None = None,
+) -> None:
+    """Draw (n_channels, n_times) values over time, in one colour or one a channel."""
+    lines = ax.plot(
+        times, values.T, linewidth=0.7, marker="." if len(times) == 1 else ""
+    )
+    for index, line in enumerate(lines):
+        line.set_color(colours if isinstance(colours, str) else colours[index])
+    ax.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+    if times[0] < 0 < times[-1]:
+        ax.axvline(0, color="0.7", linewidth=0.5, zorder=0)
+    limit = 1.08 * (limit or symmetric_limit(values))
+    ax.set_ylim(-limit, limit)
+    ax.margins(x=0)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def spatial_colours(info: mne.Info, picks: Array) -> Any:
+    """Colour channels by position as MNE does, or all black if some have none."""
+    positions = sensor_positions(info)[picks]
+    if len(picks) < 2 or np.isnan(positions).any():
+        return "k"
+    positions -= positions.min(axis=0)
+    return 0.85 * positions / np.maximum(positions.max(axis=0), 1e-12)
+
+
+def _as_points(info: mne.Info, picks: Array) -> mne.Info:
+    """Pick channels, disguising gradiometers so that MNE does not merge them."""
+    points = mne.pick_info(info, picks, verbose="error")
+    if points.get_channel_types()[0] == "grad":
+        for channel in points["chs"]:
+            channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_T
+    return points
+
+
+def _slopes(info: mne.Info, pairs: Array) -> Array:
+    """Make (2, n_pairs, n_channels) weights for the slopes along the map's x and y."""
+    loc = np.array([channel["loc"] for channel in info["chs"]])
+    weights = np.zeros((2, len(pairs), len(loc)))
+    for row, pair in enumerate(pairs):
+        x, y, z = loc[pair[0], 9:12]
+        # The x and y axes at the vertex, carried along the meridian to this sensor.
+        ways = np.eye(3)[:2] - np.outer([x, y], [x, y, z + 1]) / (1 + z)
+        weights[:, row, pair] = ways @ loc[pair, 3:6].T
+    return weights
