@@ -1,0 +1,121 @@
+"""From a JSON tree and a list of arrays to a model."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import check_scoring
+
+from .._typing import Array
+from ._classes import CLASSES, FUNCTIONS, look_up, parameters
+from ._placeholder import NotSaved
+from ._values import KINDS
+
+
+class UnknownNameError(ValueError):
+    """The file names something that may not be built."""
+
+
+class Decoder:
+    """Puts a model together from `arrays`, the listed classes and `ours`."""
+
+    def __init__(self, arrays: list[Array], ours: dict[str, type]) -> None:
+        self.arrays = arrays
+        self.ours = ours
+
+    def decode(self, node: Any) -> Any:
+        """Return the value of a tree."""
+        if isinstance(node, list):
+            return [self.decode(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        match node["type"]:
+            case "float":
+                return float(node["text"])
+            case "tuple":
+                return tuple(self.decode(node["items"]))
+            case "dict":
+                return dict(self.decode(node["items"]))
+            case "array":
+                return self._array(node)
+            case "scalar":
+                return self._array(node["value"])[()]
+            case "object":
+                return self._object(node)
+            case "not_saved":
+                return NotSaved(str(node["name"]))
+            case "function" if node["name"] in FUNCTIONS:
+                return look_up(node["name"], FUNCTIONS)
+            case name if name in KINDS:
+                return KINDS[name].build(**self._fields(node["fields"]))
+        raise UnknownNameError(node.get("name", node["type"]))
+
+    def _fields(self, nodes: dict[str, Any]) -> dict[str, Any]:
+        return {name: self.decode(node) for name, node in nodes.items()}
+
+    def _array(self, node: dict[str, Any]) -> Array:
+        dtype = np.dtype(node["dtype"])
+        if dtype.kind not in "biufcmMUO":
+            raise UnknownNameError(f"an array of {dtype}")
+        if "index" in node:
+            flat = self.arrays[node["index"]].astype(dtype, copy=False)
+        else:
+            items = self.decode(node["items"])
+            flat = np.fromiter(items, object, len(items)).astype(dtype)
+        return np.asarray(flat.reshape(node["shape"]), order=node.get("order", "C"))
+
+    def _object(self, node: dict[str, Any]) -> Any:
+        name = node["class"]
+        cls: Any = self.ours.get(name) or look_up(name, CLASSES)
+        if cls is None:
+            raise UnknownNameError(name)
+        params, state = self._fields(node["params"]), self._fields(node["state"])
+        if issubclass(cls, tuple):
+            return cls(**state)
+        if name in self.ours and not hasattr(cls, "get_params"):
+            return _record(cls, state)
+        params.pop("memory", None)  # a Pipeline would unpickle what it finds there
+        known = parameters(cls)
+        if gone := [
+            f"{key}={params.pop(key)!r}" for key in [*params] if key not in known
+        ]:
+            warnings.warn(
+                f"The installed {name} does not take {', '.join(gone)}. The fitted "
+                "values are kept, but fitting it again may give another model.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        model = cls(**params)
+        vars(model).update(state)
+        if "multimetric_" in state:
+            vars(model)["scorer_"] = _scorer(model)
+        return model
+
+
+def _record(cls: Any, state: dict[str, Any]) -> Any:
+    """Fill a dataclass, frozen or not. Fields newer than the file get their default."""
+    record = object.__new__(cls)
+    if not dataclasses.is_dataclass(cls):
+        vars(record).update(state)
+        return record
+    for field in dataclasses.fields(cls):
+        if field.name in state:
+            value = state[field.name]
+        elif field.default_factory is not dataclasses.MISSING:
+            value = field.default_factory()
+        elif field.default is not dataclasses.MISSING:
+            value = field.default
+        else:
+            raise KeyError(field.name)
+        object.__setattr__(record, field.name, value)
+    return record
+
+
+def _scorer(search: Any) -> Any:
+    """Make the scorer of a fitted parameter search, which its score method calls."""
+    scoring = search.scoring
+    if not search.multimetric_ or isinstance(scoring, NotSaved):
+        return check_scoring(search.estimator, scoring)
+    named = scoring if isinstance(scoring, dict) else {name: name for name in scoring}
+    return {name: check_scoring(search.estimator, one) for name, one in named.items()}

@@ -1,0 +1,81 @@
+"""Fitted models and pipelines as files."""
+
+import importlib
+import pkgutil
+from functools import cache
+from os import PathLike
+from typing import Any
+
+from .._storage._classes import OURS, our_classes
+from .._storage._file import read_file, write_file
+
+_PACKAGES = "linear features preprocessing covariance patterns decoding encoding"
+
+
+def write_model(
+    model: Any, path: str | PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write a fitted estimator or a whole pipeline to one HDF5 file.
+
+    The file appears whole or not at all, and holds no code.
+
+    Parameters
+    ----------
+    model : estimator
+        An estimator of this package, or a :class:`~sklearn.pipeline.Pipeline` of such
+        steps and of scikit-learn's scalers, decompositions and linear models.
+    path : path-like
+        The file, by convention ending in ``.h5``.
+    overwrite : bool
+        Whether to replace a file that exists.
+
+    See Also
+    --------
+    read_model
+
+    Notes
+    -----
+    Of your own function or class that only served the fitting, such as a
+    modification, the name is stored: the model predicts as before, and asks to have it
+    back when it is fitted again. One that predictions need raises a TypeError.
+    """
+    if not hasattr(model, "fit") or isinstance(model, type):
+        raise TypeError(
+            f"Expected a fitted estimator or pipeline, got {type(model).__name__}. "
+            "The order is write_model(model, path)."
+        )
+    write_file(model, path, overwrite=overwrite)
+
+
+def read_model(path: str | PathLike[str]) -> Any:
+    """Read a model that ``model.save`` or :func:`write_model` wrote.
+
+    No code from the file is run: only classes from a fixed list are built.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+
+    Returns
+    -------
+    estimator
+        The fitted estimator or pipeline, with the same predictions and patterns.
+
+    Raises
+    ------
+    ValueError
+        If the file is cut off, damaged, of another kind, or in a newer format.
+    """
+    return read_file(path, _our_classes())
+
+
+@cache
+def _our_classes() -> dict[str, type]:
+    """Find this package's classes that a file may name, wherever they now live."""
+    modules = []
+    for name in _PACKAGES.split():
+        package = importlib.import_module(f"{OURS}.{name}")
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            modules.append(importlib.import_module(found.name))
+    return our_classes(modules)
