@@ -59,7 +59,8 @@ def simulate_band_power(
         With the events "class 1", "class 2", ... and the metadata column "day".
     patterns : dict of mne.EvokedArray
         For each class, its power less the mean of the other classes, in decibels,
-        with one sample for each band.
+        with one sample for each band. Power measured in short epochs shows less, since
+        neighbouring bands leak into each other.
 
     References
     ----------

@@ -90,7 +90,8 @@ def fit_softmax_gp(
     y : ndarray of int, shape (n,)
         The classes, numbered from zero.
     length_scale : float | "auto" | tuple of float
-        "auto" searches from 0.5 to 20 times the root mean squared distance.
+        "auto" searches from 0.5 to 20 times the root mean squared distance between
+        inputs, or times one if that is more.
     variance : float | "auto" | tuple of float
         "auto" searches from 0.01 to 400.
 
@@ -101,7 +102,9 @@ def fit_softmax_gp(
     """
     targets = np.eye(y.max() + 1)[y]
     squared = cdist(X, X, "sqeuclidean")
-    distance = np.sqrt(squared.mean()) or 1.0
+    # The inputs are log odds. Were tiny ones magnified, the process would learn that
+    # held-out values of a useless model lean away from their own labels.
+    distance = max(np.sqrt(squared.mean()), 1.0)
     bounds = np.array(
         [
             check_tunable("length_scale", length_scale, (distance / 2, 20 * distance)),

@@ -1,0 +1,192 @@
+"""Figures of the window discriminator and of its sliding version."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..decoding._labels import read_labels
+from ..features._epochs import stack_epochs
+from ._common import (
+    CMAP,
+    add_colorbar,
+    draw_topomap,
+    finish,
+    get_axes,
+    scalp_views,
+    symmetric_limit,
+    type_unit,
+)
+
+
+def plot_discriminator(
+    model: Any,
+    epochs: Any = None,
+    y: Any = None,
+    *,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Draw a window discriminator's forward model, component and ROC curve.
+
+    Parameters
+    ----------
+    model : WindowDiscriminator
+        A model that was fitted on Epochs.
+    epochs : mne.Epochs | None
+        The epochs whose component is drawn, one by one and averaged by class. On the
+        training epochs, the classes look further apart inside the window than they
+        are. None leaves these two panels out.
+    y : array-like | str | None
+        Their classes, as in ``fit``.
+    axes : list of matplotlib.axes.Axes | None
+        One for each scalp map (a channel type has one, gradiometers have two), two
+        for the epochs if given, and one for the ROC curve unless ``cv=False``.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    if not hasattr(model, "get_component"):
+        raise TypeError(f"Expected a WindowDiscriminator, got {type(model).__name__}.")
+    pattern = model.get_pattern()
+    views = scalp_views(pattern.info)
+    if epochs is not None:
+        epochs = stack_epochs(epochs, y)
+        component, labels = model.get_component(epochs), read_labels(epochs, y)
+    n_panels = len(views) + 2 * (epochs is not None) + (model.roc_ is not None)
+    figure, grid = get_axes(axes, 1, n_panels, figsize=(3.4 * n_panels, 3.2))
+    panels = list(grid[0])
+    for view in views:
+        ax = panels.pop(0)
+        draw_topomap(ax, pattern.data[:, 0], view)
+        ax.set_title(pattern.comment, fontsize="medium")
+        ax.set_xlabel("{}\n{:.3g} to {:.3g} s".format(view.title, *model.window_))
+    if epochs is not None:
+        image, lines = panels[:2]
+        _draw_component(image, lines, epochs.times, component, labels, model.window_)
+    if model.roc_ is not None:
+        ax, correct = panels[-1], model.fraction_correct_
+        ax.plot([0, 1], [0, 1], color="0.7", linewidth=0.7)
+        ax.plot(*model.roc_, color="k", label=f"Az = {model.az_:.2f}")
+        ax.plot(1 - correct, correct, "o", color="C3", label=f"{correct:.0%} correct")
+        ax.set(xlabel="False positive rate", ylabel="True positive rate", aspect=1)
+        ax.set_title(f"ROC, {model.validation_}", fontsize="medium")
+        ax.legend(loc="lower right", frameon=False)
+    return finish(figure, show)
+
+
+def plot_sliding_discriminator(
+    model: Any, times: Any = None, *, axes: Any = None, show: bool = True
+) -> Figure:
+    """Draw Az over time with its threshold, below the forward models.
+
+    Parameters
+    ----------
+    model : SlidingDiscriminator
+        A fitted model.
+    times : float | array-like | None
+        The times of the scalp maps, in seconds. None takes the best window in each
+        fifth of the span.
+    axes : list of matplotlib.axes.Axes | None
+        One for each scalp map (the times of one channel type, then those of the
+        next; gradiometers have two rows), and last one for Az.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    if not hasattr(model, "n_permutations"):
+        raise TypeError(f"Expected a SlidingDiscriminator, got {type(model).__name__}.")
+    pattern = model.get_pattern()
+    views, chosen = scalp_views(pattern.info), _choose_windows(model, times)
+    shape = len(views), len(chosen)
+    if axes is None:
+        size = (max(6.0, 1.5 * len(chosen) + 1), 1.7 * len(views) + 2.8)
+        figure = plt.figure(figsize=size, layout="constrained")
+        rows = figure.add_gridspec(2, height_ratios=[1.7 * len(views), 2.8])
+        top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+        axes = [*top.subplots(*shape, squeeze=False).flat, bottom.subplots()]
+    figure, flat = get_axes(axes, 1, shape[0] * shape[1] + 1)
+    maps, ax = flat[0, :-1].reshape(shape), flat[0, -1]
+    for row, view in zip(maps, views, strict=True):
+        values = view.values(pattern.data[:, chosen])
+        limit = symmetric_limit(values)
+        for panel, column in zip(row, values.T, strict=True):
+            view.draw(panel, column, limit)
+        row[0].set_ylabel(view.title.replace(", ", ",\n"))
+        add_colorbar(row, limit, type_unit(view.ch_type)[0])
+    for panel, time in zip(maps[0], model.times_[chosen], strict=True):
+        panel.set_title(f"{round(time, 3) + 0:g} s", fontsize="medium")
+        ax.axvline(time, color="0.85", linewidth=0.7, zorder=0)
+    ax.axhline(0.5, color="0.5", linewidth=0.7)
+    ax.plot(model.times_, model.az_, "k.-", markersize=3)
+    if model.threshold_ is not None:
+        label = f"p = {model.alpha:g}, corrected"
+        ax.axhline(model.threshold_, color="C3", linestyle="--", label=label)
+        above = model.az_ > model.threshold_
+        ax.plot(model.times_[above], model.az_[above], "o", color="C3", markersize=4)
+        ax.legend(frameon=False)
+    ax.set(xlabel="Centre of the window (s)", ylabel=f"Az, {model.validation_}")
+    ax.set_title(pattern.comment, fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    return finish(figure, show)
+
+
+def _choose_windows(model: Any, times: Any) -> list[int]:
+    """Find the windows nearest to the times, or the best of each fifth."""
+    if times is None:
+        parts = np.array_split(np.arange(len(model.az_)), min(5, len(model.az_)))
+        return [int(part[model.az_[part].argmax()]) for part in parts]
+    times = np.ravel(times).astype(float)
+    first, last = model.windows_[0, 0], model.windows_[-1, 1]
+    if not len(times) or not np.all((first - 1e-9 <= times) & (times <= last + 1e-9)):
+        raise ValueError(f"times must lie from {first:g} to {last:g} s, got {times}.")
+    return [int(np.abs(model.times_ - time).argmin()) for time in times]
+
+
+def _draw_component(
+    image: Axes, lines: Axes, times: Any, component: Any, labels: Any, window: Any
+) -> None:
+    """Draw every epoch, sorted by class, and each class's mean and standard error."""
+    centred = component - component.mean()
+    limit = float(np.percentile(np.abs(centred), 99)) or 1.0
+    order = np.argsort(labels, kind="stable")
+    image.pcolormesh(
+        times,
+        np.arange(len(order)) + 0.5,
+        centred[order],
+        cmap=CMAP,
+        vmin=-limit,
+        vmax=limit,
+        rasterized=True,
+    )
+    add_colorbar(image, limit, "Output less its mean")
+    names, counts = np.unique(labels, return_counts=True)
+    image.set_yticks(counts.cumsum() - counts / 2, names, rotation=90, va="center")
+    for edge in counts.cumsum()[:-1]:
+        image.axhline(edge, color="k", linewidth=0.8)
+    for edge in window:
+        image.axvline(edge, color="k", linewidth=0.8, linestyle=":")
+    image.set_title("Component, each epoch", fontsize="medium")
+    image.set_xlabel("Time (s)")
+    for name in names:
+        rows = component[labels == name]
+        mean, error = rows.mean(axis=0), rows.std(axis=0) / np.sqrt(len(rows))
+        (line,) = lines.plot(times, mean, label=str(name))
+        lines.fill_between(
+            times, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0
+        )
+    lines.axvspan(*window, color="0.9", zorder=0)
+    lines.set(xlabel="Time (s)", ylabel="Output")
+    lines.set_title("Component, mean ± s.e.", fontsize="medium")
+    lines.legend(frameon=False, fontsize="small")
+    lines.spines[["top", "right"]].set_visible(False)
