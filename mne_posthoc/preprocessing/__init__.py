@@ -1,0 +1,5 @@
+"""Cleaning steps that learn from the training epochs alone."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

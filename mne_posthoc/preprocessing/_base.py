@@ -1,0 +1,234 @@
+"""What all steps share: the way in, skipping, the baseline and the cache."""
+
+import copy
+import hashlib
+from importlib.metadata import version
+from typing import Any, ClassVar, Self
+
+import joblib
+import mne
+import numpy as np
+from mne.utils import logger
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._storage import SaveMixin
+from ..features._checks import check_finite, listing
+from ..features._epochs import stack_epochs
+from ._channels import SENSOR_TYPES, names_of, rows_of, view, window_of
+
+
+class CannotApply(ValueError):
+    """The data lack what a step needs. An optional step is skipped on this."""
+
+
+class Step(SaveMixin, TransformerMixin, BaseEstimator):
+    """A transformer from Epochs to Epochs.
+
+    A subclass learns in ``_fit``, which only reads the epochs, and works in
+    ``_apply``, which changes a private copy in place.
+    """
+
+    #: Whether what is learned holds for the fitted sampling rate and duration only.
+    _needs_same_times: ClassVar[bool] = False
+    optional: bool
+    skipped_: str | None
+    summary_: str
+    timing_: tuple[float, int]
+
+    def _fit(self, epochs: mne.BaseEpochs) -> str:
+        """Learn from the epochs, and say in a sentence what will be done."""
+        raise NotImplementedError
+
+    def _apply(self, epochs: mne.BaseEpochs) -> None:
+        """Change the epochs in place."""
+        raise NotImplementedError
+
+    def _sources(self) -> list[str]:
+        """Name the channels whose data flow into other channels."""
+        return []
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from the training epochs.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs
+            The training epochs. They are not changed.
+        y : array-like | None
+            Only its length is checked.
+
+        Returns
+        -------
+        self : object
+            The fitted step.
+        """
+        self._learn(join(X, y, copy=False))
+        return self
+
+    def transform(self, X: Any) -> mne.BaseEpochs:
+        """Apply what was learned to each epoch on its own.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs
+            The epochs. They are not changed.
+
+        Returns
+        -------
+        mne.Epochs
+            New epochs, with the same count, order, events and metadata.
+        """
+        check_is_fitted(self, "summary_")
+        return self._change(join(X))
+
+    def fit_transform(self, X: Any, y: Any = None) -> mne.BaseEpochs:
+        """Learn from the epochs and apply it to them.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs
+            The training epochs. They are not changed.
+        y : array-like | None
+            Only its length is checked.
+
+        Returns
+        -------
+        mne.Epochs
+            New epochs, with the same count, order, events and metadata.
+        """
+        epochs = join(X, y)
+        self._learn(epochs)
+        return self._change(epochs)
+
+    def _learn(self, epochs: mne.BaseEpochs) -> None:
+        """Fit, or read the fit from the cache."""
+        for name in _fitted_state(self):
+            delattr(self, name)
+        _check_values(epochs, names_of(epochs.info, (*SENSOR_TYPES, "eog")))
+        memory = getattr(self, "memory", None)
+        if memory is None or getattr(self, "random_state", None) is None:
+            state = _fit_state("", self, epochs)
+        else:
+            if not hasattr(memory, "cache"):
+                memory = joblib.Memory(str(memory), verbose=0)
+            cached = memory.cache(_fit_state, ignore=["step", "epochs"])
+            state = cached(_fingerprint(self, epochs), self, epochs)
+        vars(self).update(state)
+        skipped = "Skipped. " if state["skipped_"] else ""
+        logger.info(f"{type(self).__name__}: {skipped}{state['summary_']}")
+
+    def _change(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+        """Check a private copy against the fit, and apply the step to it."""
+        if self.skipped_ is None:
+            self._check_like_fit(epochs)
+            self._apply(epochs)
+        return epochs
+
+    def _check_like_fit(self, epochs: mne.BaseEpochs) -> None:
+        """Raise if what was learned does not hold for these epochs."""
+        sources = self._sources()
+        if bad := [name for name in sources if name in epochs.info["bads"]]:
+            raise ValueError(
+                f"The channels {listing(bad)} were used at fit but are marked bad "
+                "here. Call epochs.interpolate_bads(), or mark them bad before the fit."
+            )
+        _check_values(epochs, sources)
+        found = _timing(epochs)
+        if self._needs_same_times and not np.allclose(found, self.timing_, rtol=1e-6):
+            raise ValueError(
+                f"The epochs have {found[1]} samples at {found[0]:g} Hz, but "
+                f"{type(self).__name__} was fitted on {self.timing_[1]} at "
+                f"{self.timing_[0]:g} Hz. Resample and crop them alike."
+            )
+
+
+def join(X: Any, y: Any = None, *, copy: bool = True) -> mne.BaseEpochs:
+    """Make one loaded Epochs object; without ``copy`` it may be the caller's own."""
+    stack = stack_epochs(X, y)
+    if len(stack.parts) == 1 and not copy:
+        return stack.parts[0]
+    epochs = stack.to_epochs()
+    # Joining rounds tmin to a whole sample, which resampled epochs need not be on.
+    if abs(epochs.times[0] - stack.times[0]) > 1e-9:
+        epochs.shift_time(stack.times[0], relative=False)
+    return epochs
+
+
+def restore_baseline(epochs: mne.BaseEpochs) -> None:
+    """Give the baseline that the epochs claim zero mean again, if it is still there."""
+    if epochs.baseline is None:
+        return
+    start, stop = epochs.baseline
+    start = epochs.tmin if start is None else max(start, epochs.tmin)
+    stop = epochs.tmax if stop is None else min(stop, epochs.tmax)
+    if np.count_nonzero((epochs.times >= start) & (epochs.times <= stop)) > 1:
+        epochs.apply_baseline((start, stop), verbose="error")
+
+
+def to_seed(random_state: Any) -> int:
+    """Turn any random state into the integer that every library takes."""
+    if isinstance(random_state, int | np.integer):
+        return int(random_state)
+    # A copy, so that a second fit repeats the first.
+    state = copy.deepcopy(random_state)
+    if isinstance(state, np.random.Generator):
+        return int(state.integers(2**31))
+    return int(check_random_state(state).randint(2**31 - 1))
+
+
+def _timing(epochs: mne.BaseEpochs) -> tuple[float, int]:
+    """Return the sampling rate and the number of samples that are not padding."""
+    return float(epochs.info["sfreq"]), len(epochs.times[window_of(epochs)])
+
+
+def _check_values(epochs: mne.BaseEpochs, names: list[str]) -> None:
+    """Raise if the named channels are missing or hold NaN or infinity."""
+    rows = rows_of(epochs.info, names)
+    if names and not np.isfinite(view(epochs).sum()):
+        check_finite(view(epochs)[:, rows], names)
+
+
+def _fitted_state(step: Step) -> dict[str, Any]:
+    """Collect the fitted attributes."""
+    return {name: value for name, value in vars(step).items() if name.endswith("_")}
+
+
+def _fit_state(key: str, step: Step, epochs: mne.BaseEpochs) -> dict[str, Any]:
+    """Fit a step and return what it learned. The cache knows the call by its key."""
+    try:
+        summary, skipped = step._fit(epochs), None
+    except CannotApply as reason:
+        if not step.optional:
+            raise ValueError(f"{type(step).__name__} cannot apply. {reason}") from None
+        summary = skipped = str(reason)
+    done = {"summary_": summary, "skipped_": skipped, "timing_": _timing(epochs)}
+    return _fitted_state(step) | done
+
+
+def _fingerprint(step: Step, epochs: mne.BaseEpochs) -> str:
+    """Digest all that a fit depends on: the samples, not the object that holds them."""
+    info = epochs.info
+    params = step.get_params()
+    digest = hashlib.sha256(np.ascontiguousarray(view(epochs)).data)
+    arrays = [
+        epochs.times,
+        *(channel["loc"] for channel in info["chs"]),
+        *(point["r"] for point in info["dig"] or []),
+        *(proj["data"]["data"] for proj in info["projs"]),
+        *([info["dev_head_t"]["trans"]] if info["dev_head_t"] else []),
+    ]
+    digest.update(np.concatenate([np.ravel(array) for array in arrays]).tobytes())
+    facts = (
+        [version(name) for name in ("mne-posthoc", "mne", "autoreject")],
+        type(step).__qualname__,
+        joblib.hash({k: v for k, v in params.items() if k not in ("memory", "n_jobs")}),
+        view(epochs).shape,
+        [(ch["ch_name"], int(ch["kind"]), int(ch["coil_type"])) for ch in info["chs"]],
+        sorted(info["bads"]),
+        [(bool(proj["active"]), proj["data"]["col_names"]) for proj in info["projs"]],
+        (info["sfreq"], info["highpass"], info["lowpass"], window_of(epochs)),
+    )
+    digest.update(repr(facts).encode())
+    return digest.hexdigest()

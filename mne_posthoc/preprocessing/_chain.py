@@ -1,0 +1,160 @@
+"""The whole chain, and an account of what it did."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import Step
+from ._eog import EOGRegressor
+from ._filter import Filter
+from ._ica import ICACleaner
+from ._ransac import RansacRepair
+from ._reference import Rereference
+from ._repair import AutoRepair
+from ._time import Baseline, Crop, Resample
+
+
+def make_preprocessor(
+    *,
+    baseline: Any = "auto",
+    ransac: bool | str | None = "auto",
+    reference: bool | str | Sequence[str] | None = "auto",
+    eog: bool | str | Sequence[str] | None = "auto",
+    ica: bool | str | Sequence[str] | None = "auto",
+    filter: Any = "auto",
+    resample: bool | float | str | None = "auto",
+    repair: bool | str | None = "auto",
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    memory: Any = None,
+) -> Pipeline:
+    """Make the cleaning chain of :footcite:t:`vanVliet2020`.
+
+    Each step has an argument of its name. With "auto" the step runs where it can, and
+    is otherwise skipped with the reason logged and recorded. True or a setting demands
+    the step, which raises if it cannot apply. False or None leaves it out. A last step,
+    "crop", takes off the padding that :func:`make_epochs` adds.
+
+    Parameters
+    ----------
+    baseline : "auto" | bool | tuple | None
+        :class:`Baseline`, up to time zero or over the given interval.
+    ransac : "auto" | bool | None
+        :class:`RansacRepair`.
+    reference : "auto" | bool | str | list of str | None
+        :class:`Rereference`, to the mastoids, the "average" or the named channels.
+    eog : "auto" | bool | str | list of str | None
+        :class:`EOGRegressor`, on the EOG or the named channels.
+    ica : "auto" | bool | str | list of str | None
+        :class:`ICACleaner`, by correlation with the EOG or the named channels.
+    filter : "auto" | bool | tuple | None
+        :class:`Filter`, from 0.5 to 15 Hz or over the given ``(l_freq, h_freq)``.
+    resample : "auto" | bool | float | None
+        :class:`Resample`, to 50 Hz or the given rate.
+    repair : "auto" | bool | None
+        :class:`AutoRepair`.
+    random_state : int | numpy.random.Generator | numpy.random.RandomState | None
+        Seeds RANSAC, ICA and autoreject.
+    n_jobs : int | None
+        The number of processes for RANSAC and autoreject.
+    memory : path-like | joblib.Memory | None
+        A folder in which RANSAC, ICA and autoreject keep what they learn, so that
+        models that share training epochs share one fit. Unused if ``random_state``
+        is None.
+
+    Returns
+    -------
+    sklearn.pipeline.Pipeline
+        Epochs in, Epochs out. Reach further settings by the names of the steps, as in
+        ``set_params(ica__threshold=0.6)``.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+    if isinstance(memory, os.PathLike):
+        memory = os.fspath(memory)
+    shared = {"random_state": random_state, "memory": memory}
+    plan: list[tuple[str, Any, Step, tuple[str, ...]]] = [
+        ("baseline", baseline, Baseline(), ("baseline",)),
+        # Before the reference, which would spread a bad channel and hide a flat one.
+        ("ransac", ransac, RansacRepair(n_jobs=n_jobs, **shared), ()),
+        ("reference", reference, Rereference(), ("ref_channels",)),
+        ("eog", eog, EOGRegressor(), ("eog",)),
+        ("ica", ica, ICACleaner(**shared), ("eog",)),
+        ("filter", filter, Filter(), ("l_freq", "h_freq")),
+        ("resample", resample, Resample(), ("sfreq",)),
+        ("repair", repair, AutoRepair(n_jobs=n_jobs, **shared), ()),
+        ("crop", "auto", Crop(), ()),
+    ]
+    return Pipeline(
+        [
+            (name, _configure(name, choice, step, settings))
+            for name, choice, step, settings in plan
+            if choice is not None and choice is not False
+        ]
+    )
+
+
+def _configure(name: str, choice: Any, step: Step, settings: tuple[str, ...]) -> Step:
+    """Pass one argument of make_preprocessor on to its step."""
+    if choice is True:
+        return step
+    if isinstance(choice, str) and choice == "auto":
+        return step.set_params(optional=True)
+    values = [choice] if len(settings) == 1 else choice
+    if not (settings and isinstance(values, tuple | list)) or len(values) != len(
+        settings
+    ):
+        more = f", or ({', '.join(settings)})" if settings else ""
+        raise ValueError(f"{name} must be 'auto', True or False{more}; got {choice!r}.")
+    return step.set_params(**dict(zip(settings, values, strict=True)))
+
+
+def describe_cleaning(chain: Any) -> pd.DataFrame:
+    """Tabulate what each step of a fitted chain does, or why it was skipped.
+
+    Parameters
+    ----------
+    chain : sklearn.pipeline.Pipeline | step
+        A fitted chain, a single step, or a pipeline that starts with either.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a step, with the columns "step", "status" ("applied" or "skipped")
+        and "details".
+    """
+    rows = [
+        (name, "skipped" if step.skipped_ else "applied", step.summary_)
+        for name, step in cleaning_steps(chain)
+    ]
+    return pd.DataFrame(rows, columns=["step", "status", "details"])
+
+
+def cleaning_steps(chain: Any) -> list[tuple[str, Step]]:
+    """List the fitted cleaning steps that a pipeline, however nested, starts with."""
+    steps = []
+    for name, step in _flatten(type(chain).__name__, chain):
+        if not isinstance(step, Step):
+            break
+        check_is_fitted(step, "summary_")
+        steps.append((name, step))
+    if not steps:
+        raise TypeError(
+            f"This {type(chain).__name__} does not start with cleaning steps. Pass a "
+            "fitted make_preprocessor(), or a pipeline that starts with one."
+        )
+    return steps
+
+
+def _flatten(name: str, step: Any) -> list[tuple[str, Any]]:
+    """List the steps of nested pipelines and searches in order."""
+    step = getattr(step, "best_estimator_", step)
+    if isinstance(step, Pipeline):
+        return [leaf for pair in step.steps for leaf in _flatten(*pair)]
+    return [] if step is None or isinstance(step, str) else [(name, step)]

@@ -1,0 +1,148 @@
+"""Band-pass filtering that knows when epochs are too short for it."""
+
+import warnings
+from typing import Any
+
+import mne
+
+from ._base import CannotApply, Step, restore_baseline
+from ._channels import names_of, padding_of
+
+# MNE's data channels, and the EOG that its default leaves out.
+_FILTERED = (
+    *("eeg", "mag", "grad", "ref_meg", "csd", "seeg", "ecog", "dbs", "eog"),
+    *("hbo", "hbr", "fnirs_cw_amplitude", "fnirs_od"),
+)
+# What a high-pass needs, in periods of its cut-off: this much padding on each side,
+# or epochs so long that their ends count for little.
+_PADDING_PERIODS = 0.9
+_LENGTH_PERIODS = 8.0
+
+
+class Filter(Step):
+    """Filter forward and backward with a Butterworth filter, EOG included.
+
+    A high-pass needs about ``1 / l_freq`` seconds of signal on each side of an
+    epoch; without that it does more harm than good. :func:`make_epochs` supplies
+    it as padding. On shorter epochs the step warns.
+
+    Parameters
+    ----------
+    l_freq, h_freq : float | None
+        The edges of the pass band, in hertz. None leaves that side open.
+    order : int
+        The order of the Butterworth filter, for each of the two passes.
+    method : {"iir", "fir"}
+        "fir" takes MNE's default zero-phase FIR filter in place of the Butterworth.
+    optional : bool
+        Leave out an edge that the data already meet, that lies beyond the Nyquist
+        frequency or that the epochs are too short for.
+
+    Attributes
+    ----------
+    l_freq_, h_freq_ : float | None
+        The edges that are applied.
+    summary_ : str
+        What the step does, in words.
+    skipped_ : str | None
+        Why the step does nothing, or None.
+    """
+
+    def __init__(
+        self,
+        l_freq: float | None = 0.5,
+        h_freq: float | None = 15.0,
+        *,
+        order: int = 4,
+        method: str = "iir",
+        optional: bool = False,
+    ) -> None:
+        self.l_freq = l_freq
+        self.h_freq = h_freq
+        self.order = order
+        self.method = method
+        self.optional = optional
+
+    def _fit(self, epochs: mne.BaseEpochs) -> str:
+        check_band(self.l_freq, self.h_freq)
+        if self.method not in ("iir", "fir"):
+            raise ValueError(f"method must be 'iir' or 'fir', got {self.method!r}.")
+        if not isinstance(self.order, int) or self.order < 1:
+            raise ValueError(f"order must be a positive integer, got {self.order!r}.")
+        info = epochs.info
+        if not names_of(info, _FILTERED, bads=True):
+            raise CannotApply("There are no data channels. Use set_channel_types.")
+        low, high, notes = self.l_freq, self.h_freq, []
+        if self.optional:
+            # FIF files keep these in single precision.
+            if low and info["highpass"] >= low * (1 - 1e-6):
+                notes.append(f"Already high-passed at {info['highpass']:g} Hz.")
+                low = None
+            elif low and (reason := too_short(epochs, low)):
+                notes.append(f"No high-pass. {reason}")
+                low = None
+            if high and min(info["lowpass"], info["sfreq"] / 2) <= high * (1 + 1e-6):
+                notes.append(f"Already low-passed at {info['lowpass']:g} Hz.")
+                high = None
+        if not (low or high):
+            raise CannotApply(" ".join(notes) or "Give l_freq, h_freq or both.")
+        if max(low or 0, high or 0) >= info["sfreq"] / 2:
+            raise CannotApply(
+                f"The band must lie below the Nyquist frequency, {info['sfreq'] / 2:g} "
+                "Hz. Lower h_freq, or set it to None."
+            )
+        self.l_freq_, self.h_freq_ = low, high
+        edges = [f"high-pass at {low:g} Hz"] if low else []
+        edges += [f"low-pass at {high:g} Hz"] if high else []
+        return " ".join([f"Zero-phase {' and '.join(edges)}.", *notes])
+
+    def _apply(self, epochs: mne.BaseEpochs) -> None:
+        if self.l_freq_ and (reason := too_short(epochs, self.l_freq_)):
+            warnings.warn(reason, RuntimeWarning, stacklevel=4)
+        band_pass(epochs, self.l_freq_, self.h_freq_, self.order, self.method)
+        restore_baseline(epochs)
+
+
+def check_band(l_freq: float | None, h_freq: float | None) -> None:
+    """Raise unless the edges are positive and in order."""
+    edges = [edge for edge in (l_freq, h_freq) if edge is not None]
+    valid = not any(isinstance(edge, str | bool) or not edge > 0 for edge in edges)
+    if not valid or (len(edges) == 2 and edges[0] >= edges[1]):
+        raise ValueError(
+            "l_freq and h_freq must be None or frequencies with 0 < l_freq < h_freq, "
+            f"got {l_freq!r} and {h_freq!r}."
+        )
+
+
+def too_short(epochs: mne.BaseEpochs, l_freq: float) -> str | None:
+    """Say why a high-pass would distort these epochs, or return None."""
+    length = epochs.tmax - epochs.tmin
+    if (
+        padding_of(epochs) * l_freq >= _PADDING_PERIODS
+        or length * l_freq >= _LENGTH_PERIODS
+    ):
+        return None
+    return (
+        f"Epochs of {length:.3g} s are too short for a high-pass at {l_freq:g} Hz, "
+        "which distorts them. Filter the Raw, cut the epochs with "
+        f"make_epochs(raw, pad={1 / l_freq:.2g}), or set l_freq=None."
+    )
+
+
+def band_pass(
+    inst: Any,
+    l_freq: float | None,
+    h_freq: float | None,
+    order: int = 4,
+    method: str = "iir",
+) -> None:
+    """Filter the data and EOG channels of Raw or Epochs in place."""
+    design = {"order": order, "ftype": "butter", "output": "sos"}
+    inst.filter(
+        l_freq,
+        h_freq,
+        picks=names_of(inst.info, _FILTERED, bads=True),
+        method=method,
+        iir_params=design if method == "iir" else None,
+        verbose="warning",
+    )

@@ -1,0 +1,177 @@
+"""Removing the independent components that follow the eyes."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.signal import butter, detrend, sosfiltfilt
+
+from .._typing import Array
+from ._base import CannotApply, Step, restore_baseline, to_seed
+from ._channels import (
+    SENSOR_TYPES,
+    bare_epochs,
+    names_of,
+    rows_of,
+    view,
+    window_data,
+)
+from ._eog import find_eog
+
+_MOST_COMPONENTS = 40
+_LOW_PASS = 30.0
+_MAX_ITER = 500
+
+
+class ICACleaner(Step):
+    """Remove the independent components that correlate with the EOG.
+
+    The decomposition (Picard) is fitted on a detrended copy of the epochs, low-passed
+    at 30 Hz. What lies outside the removed components is untouched, so with none
+    removed the output equals the input.
+
+    Parameters
+    ----------
+    eog : str | list of str | None
+        The channels that record the eyes. Frontal EEG channels can stand in. None
+        takes the good channels of type EOG.
+    threshold : float
+        Remove a component whose absolute correlation with any of them reaches this.
+    n_components : int | None
+        The number of components. None takes the rank of the data, up to 40.
+    random_state : int | numpy.random.Generator | numpy.random.RandomState | None
+        Starts the decomposition.
+    memory : path-like | joblib.Memory | None
+        Where to cache the fit.
+    optional : bool
+        Skip the step if there is no usable EOG.
+
+    Attributes
+    ----------
+    eog_, ch_names_ : list of str
+        The eye channels, and the channels that are decomposed.
+    rank_ : int
+        The rank of the training data.
+    correlations_ : ndarray, shape (n_components, n_eog)
+        The correlation of each component with each eye channel.
+    exclude_ : list of int
+        The removed components.
+    patterns_, filters_ : ndarray, shape (n_removed, n_channels)
+        Their maps, in sensor units for one standard deviation, and their unmixing.
+    summary_ : str
+        What the step does, in words.
+    skipped_ : str | None
+        Why the step does nothing, or None.
+
+    Notes
+    -----
+    :class:`EOGRegressor` leaves data that hardly correlate with the EOG, so after it
+    this step seldom finds anything.
+    """
+
+    def __init__(
+        self,
+        eog: str | Sequence[str] | None = None,
+        *,
+        threshold: float = 0.5,
+        n_components: int | None = None,
+        random_state: Any = 0,
+        memory: Any = None,
+        optional: bool = False,
+    ) -> None:
+        self.eog = eog
+        self.threshold = threshold
+        self.n_components = n_components
+        self.random_state = random_state
+        self.memory = memory
+        self.optional = optional
+
+    def _fit(self, epochs: mne.BaseEpochs) -> str:
+        if not 0 < self.threshold <= 1:
+            raise ValueError(
+                f"threshold is a correlation between 0 and 1, got {self.threshold!r}."
+            )
+        info = epochs.info
+        eog, notes = find_eog(epochs, self.eog)
+        names = names_of(info, SENSOR_TYPES)
+        if len(names) < 2:
+            raise CannotApply("ICA takes two good EEG or MEG channels or more.")
+        both = training_copy(window_data(epochs, names + eog), info["sfreq"])
+        data, eyes = both[:, : len(names)], np.hstack(both[:, len(names) :])
+        kinds = np.array(info.get_channel_types(rows_of(info, names)))
+        ica = mne.preprocessing.ICA(
+            self._count_components(np.hstack(data), kinds),
+            method="picard",
+            fit_params={"tol": 1e-4},
+            max_iter=_MAX_ITER,
+            random_state=to_seed(self.random_state),
+            verbose="error",
+        )
+        with warnings.catch_warnings():
+            # Near-Gaussian components never settle. The eyes' are not among them.
+            warnings.filterwarnings("ignore", "Picard did not converge")
+            ica.fit(bare_epochs(data, info, names), verbose="error")
+        if ica.n_iter_ >= _MAX_ITER:
+            notes.append(f"Not all had converged after {_MAX_ITER} iterations.")
+        count = ica.n_components_
+        filters = ica.unmixing_matrix_ @ ica.pca_components_[:count]
+        filters /= ica.pre_whitener_.T
+        patterns = (ica.get_components() * ica.pre_whitener_).T
+        sources = filters @ np.hstack(data)
+        self.correlations_ = np.corrcoef(sources, eyes)[:count, count:]
+        strength = np.abs(self.correlations_).max(axis=1)
+        self.exclude_ = np.flatnonzero(strength >= self.threshold).tolist()
+        self.eog_, self.ch_names_ = eog, names
+        self.patterns_, self.filters_ = patterns[self.exclude_], filters[self.exclude_]
+        done = (
+            f"Removes {len(self.exclude_)} of {count} components; the strongest "
+            f"correlation with the EOG is {strength.max():.2f}."
+        )
+        return " ".join([done, *notes])
+
+    def _count_components(self, data: Array, kinds: Array) -> int:
+        """Measure the rank, and choose a number of components within it."""
+        scale = np.ones(len(data))
+        for kind in set(kinds):
+            scale[kinds == kind] = data[kinds == kind].std()
+        if not scale.all():
+            raise CannotApply("All channels of one type are flat. Mark them as bad.")
+        scaled = data / scale[:, None]
+        power = np.linalg.eigvalsh(scaled @ scaled.T)
+        # Single-precision files leave 1e-7 of the amplitude in the null space.
+        self.rank_ = int(np.count_nonzero(power > 1e-12 * power[-1]))
+        # MNE cannot unmix stably beyond a millionth of the largest variance.
+        stable = int(np.count_nonzero(power > 2e-6 * power[-1]))
+        asked = self.n_components
+        if asked is None:
+            asked = min(stable, _MOST_COMPONENTS, data.shape[1] // 10)
+            if asked < 2:
+                raise CannotApply("The data have too few samples or too low a rank.")
+        if not isinstance(asked, int | np.integer) or not 2 <= asked <= self.rank_:
+            raise ValueError(
+                f"n_components must be an integer from 2 to the rank of the data, "
+                f"{self.rank_}, got {asked!r}. Lower it, or leave it at None."
+            )
+        return int(asked)
+
+    def _sources(self) -> list[str]:
+        return self.ch_names_ if self.exclude_ else []
+
+    def _apply(self, epochs: mne.BaseEpochs) -> None:
+        if not self.exclude_:
+            return
+        rows = rows_of(epochs.info, self.ch_names_)
+        for epoch in view(epochs):
+            epoch[rows] -= self.patterns_.T @ (self.filters_ @ epoch[rows])
+        restore_baseline(epochs)
+
+
+def training_copy(data: Array, sfreq: float) -> Array:
+    """Take out drift and line noise, which mislead ICA, and the samples to spare."""
+    if sfreq > 2.5 * _LOW_PASS:
+        sos = butter(4, _LOW_PASS, fs=sfreq, output="sos")
+        data = sosfiltfilt(sos, data, padlen=min(data.shape[2] - 1, int(sfreq / 10)))
+        data = data[:, :, :: int(sfreq / (2 * _LOW_PASS))]
+    return detrend(data)

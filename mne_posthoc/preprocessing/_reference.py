@@ -1,0 +1,81 @@
+"""A new reference for the EEG."""
+
+from collections.abc import Sequence
+
+import mne
+
+from ..features._checks import listing
+from ._base import CannotApply, Step, restore_baseline
+from ._channels import find_mastoids, names_of
+
+
+class Rereference(Step):
+    """Subtract the mean of some channels from the EEG.
+
+    Parameters
+    ----------
+    ref_channels : "mastoids" | "average" | str | list of str
+        "mastoids" looks for M1/M2, LM/RM, LMAS/RMAS or A1/A2. "average" takes the
+        EEG channels that are good at fit. Anything else names channels.
+    optional : bool
+        Skip the step if the channels are absent or bad, or if the EEG has been
+        given a reference already.
+
+    Attributes
+    ----------
+    ref_channels_ : list of str
+        The channels whose mean is subtracted.
+    summary_ : str
+        What the step does, in words.
+    skipped_ : str | None
+        Why the step does nothing, or None.
+    """
+
+    def __init__(
+        self, ref_channels: str | Sequence[str] = "mastoids", *, optional: bool = False
+    ) -> None:
+        self.ref_channels = ref_channels
+        self.optional = optional
+
+    def _fit(self, epochs: mne.BaseEpochs) -> str:
+        info = epochs.info
+        eeg = names_of(info, ["eeg"])
+        if not eeg:
+            raise CannotApply("There are no good EEG channels. Leave this step out.")
+        is_average = ["average eeg" in proj["desc"].lower() for proj in info["projs"]]
+        if self.optional and (info["custom_ref_applied"] or any(is_average)):
+            raise CannotApply("The EEG has been given a reference already.")
+        for proj, average in zip(info["projs"], is_average, strict=True):
+            on_eeg = set(proj["data"]["col_names"]) & set(eeg)
+            if on_eeg and not (proj["active"] or average):
+                raise CannotApply(
+                    f"The EEG has a pending projector, {proj['desc']}. Call "
+                    "apply_proj() or del_proj() first."
+                )
+        asked = self.ref_channels
+        if not isinstance(asked, str):
+            names = [str(name) for name in asked]
+        else:
+            names = {"average": eeg, "mastoids": find_mastoids(info)}.get(
+                asked, [asked]
+            )
+        cure = "Name other channels in ref_channels, or use 'average'."
+        if not names:
+            raise CannotApply(f"No mastoids (M1/M2, LM/RM, A1/A2) were found. {cure}")
+        if absent := [name for name in names if name not in info["ch_names"]]:
+            raise CannotApply(f"There is no channel {listing(absent)}. {cure}")
+        if bad := [name for name in names if name in info["bads"]]:
+            raise CannotApply(f"The reference {listing(bad)} is marked bad. {cure}")
+        self.ref_channels_ = names
+        whose = f"{len(names)} EEG channels" if names == eeg else listing(names)
+        return f"Subtracts the mean of {whose}."
+
+    def _sources(self) -> list[str]:
+        return self.ref_channels_
+
+    def _apply(self, epochs: mne.BaseEpochs) -> None:
+        # MNE passes over bad channels, which would stay on the old reference.
+        bads, epochs.info["bads"] = list(epochs.info["bads"]), []
+        epochs.set_eeg_reference(self.ref_channels_, ch_type="eeg", verbose="error")
+        epochs.info["bads"] = bads
+        restore_baseline(epochs)
