@@ -1,0 +1,227 @@
+"""One call for a whole study: participants by models, on shared folds."""
+
+import os
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed, effective_n_jobs
+from tqdm.auto import tqdm
+
+from ..features._checks import listing
+from ._cache import Cache
+from ._models import make_chains
+from ._participants import check_cv, for_each, make_seed, name_participants
+from ._study import Study, make_study
+from ._templates import average_others, donor_chain, with_template
+from ._worker import Failure, Job, Outcome, cross_validate, donate, failed
+
+
+def evaluate(
+    participants: Any,
+    models: Any,
+    y: Any = None,
+    *,
+    preprocessor: Any = None,
+    cv: Any = 10,
+    groups: Any = None,
+    refit: bool = True,
+    keep_models: bool = False,
+    n_jobs: int | None = None,
+    cache_dir: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    random_state: Any = 0,
+) -> Study:
+    """Cross-validate several models within each of several participants.
+
+    All models get the same folds, and every step of a model is fitted inside them.
+    Steps with which several models begin, such as cleaning, are fitted once a fold.
+
+    Parameters
+    ----------
+    participants : dict | list | mne.Epochs | path-like | callable
+        One participant, a list, or a dict by name. Each is Epochs, the path of an
+        ``-epo.fif`` file, or a picklable function without arguments that returns
+        Epochs. Paths and functions are loaded by the worker, one at a time. A list is
+        named after its files, or else ``sub-01``, ``sub-02`` and so on.
+    models : dict | list | estimator
+        Classifiers or regressors by name; pipelines too. One that begins with a plain
+        scikit-learn step gets an :class:`~mne_posthoc.features.EpochsVectorizer` in
+        front. See :func:`make_ladder` and :class:`GrandAverage`.
+    y : str | array-like | list | dict | None
+        A metadata column, or an array for each participant. For classifiers, None
+        means the event names.
+    preprocessor : transformer | None
+        Put in front of every model, such as ``make_preprocessor()``.
+    cv : int | splitter | list of tuple
+        A number gives shuffled folds, stratified for classes, that keep groups whole.
+    groups : str | array-like | list | dict | None
+        Which epochs must stay on one side of a split, such as runs; given like ``y``.
+        A model with an inner ``cv`` gets the groups too.
+    refit : bool
+        Whether to fit each model once more, on all epochs, for its pattern.
+    keep_models : bool
+        Whether to return those fitted models. It implies ``refit``.
+    n_jobs : int | None
+        How many participants to work on at once, or folds if there is one participant.
+        None is one, unless :class:`joblib.parallel_config` says otherwise.
+    cache_dir : path-like | None
+        A folder for finished results. A result is reused only if the data, targets,
+        folds, model, template and software are the same.
+    progress : bool
+        Whether to show a progress bar.
+    random_state : int | numpy.random.Generator | None
+        Seeds the folds when ``cv`` is a number.
+
+    Returns
+    -------
+    Study
+        Scores, out-of-fold predictions, tuned values, patterns and failures. A failure
+        gives a warning and costs no other result; only if nothing at all succeeds is
+        the error raised.
+
+    Notes
+    -----
+    The score is Pearson's r or ROC-AUC (for several classes, the mean of each against
+    the rest), averaged over folds as :func:`~sklearn.model_selection.cross_val_score`
+    does. Scoring the pooled outputs instead is biased downward, since each fold's
+    offset runs against its test targets. The pooled score is returned as well, and
+    stands in, with a warning, when a fold is too small or too uniform to be scored.
+    """
+    sources = name_participants(participants)
+    chains, classify = make_chains(models, preprocessor)
+    names = list(sources)
+    y, groups = for_each(y, names, "y"), for_each(groups, names, "groups")
+    shared = (
+        chains,
+        classify,
+        check_cv(cv),
+        make_seed(random_state),
+        _cache(cache_dir),
+    )
+    jobs = [
+        Job(
+            name,
+            source,
+            y[name],
+            groups[name],
+            *shared,
+            refit or keep_models,
+            keep_models,
+        )
+        for name, source in sources.items()
+    ]
+    jobs, lacking = _add_templates(jobs, n_jobs, progress)
+    outcomes = _run(cross_validate, jobs, n_jobs, "Decoding" if progress else None)
+    for outcome in outcomes:
+        outcome.failures |= lacking[outcome.name]
+    _report(outcomes)
+    return make_study(outcomes, list(chains))
+
+
+def _cache(folder: str | os.PathLike[str] | None) -> Cache:
+    """Make the folder now, so that a wrong path fails before any work is done."""
+    if folder is None:
+        return Cache(None)
+    path = Path(folder).expanduser().absolute()
+    path.mkdir(parents=True, exist_ok=True)
+    return Cache(path)
+
+
+def _add_templates(
+    jobs: list[Job], n_jobs: int | None, progress: bool
+) -> tuple[list[Job], dict[str, dict[str, Failure]]]:
+    """Fill in each GrandAverage; also return, by participant, where that failed."""
+    lacking: dict[str, dict[str, Failure]] = {job.name: {} for job in jobs}
+    found = {name: donor_chain(chain) for name, chain in jobs[0].chains.items()}
+    wanted = {name: chain for name, chain in found.items() if chain is not None}
+    if not wanted:
+        return jobs, lacking
+    distinct = {chain.keys[-1]: chain for chain in wanted.values()}
+    first = [replace(job, chains=distinct) for job in jobs]
+    gifts = _run(donate, first, n_jobs, "Templates" if progress else None)
+    filled = []
+    for job, own in zip(jobs, gifts, strict=True):
+        chains = dict(job.chains)
+        for model, donor in wanted.items():
+            key = donor.keys[-1]
+            donors = {g.name: g.results[key] for g in gifts if key in g.results}
+            failure = own.failures.get(key)
+            if failure is None:
+                try:
+                    template = average_others(donors, job.name)
+                    chains[model] = with_template(chains[model], template)
+                except ValueError as error:
+                    failure = Failure.of(error)
+            if failure is not None:
+                lacking[job.name][model] = failure
+                del chains[model]
+        filled.append(replace(job, chains=chains))
+    return filled, lacking
+
+
+def _run(
+    work: Callable[..., Outcome], jobs: list[Job], n_jobs: int | None, title: str | None
+) -> list[Outcome]:
+    """Do the jobs, side by side if there are several, and return them in order."""
+    done: dict[str, Outcome] = {}
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=len(jobs), desc=title, bar_format=layout, disable=not title) as bar:
+
+        def advance(share: float) -> None:
+            bar.update(min(share, len(jobs) - bar.n))
+
+        serial = effective_n_jobs(n_jobs) == 1
+        if serial or len(jobs) == 1:
+            for job in jobs:
+                done[job.name] = work(job, 1 if serial else n_jobs, advance)
+                advance(max(len(done) - bar.n, 0))
+            return list(done.values())
+
+        # A process that is killed takes the whole pool along. Going on one by one
+        # finds the participant at fault and saves the others.
+        batches = [jobs]
+        while batches:
+            batch = batches.pop()
+            parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+            try:
+                for outcome in parallel(delayed(work)(job) for job in batch):
+                    done[outcome.name] = outcome
+                    advance(1)
+            except BrokenExecutor as error:
+                if len(batch) > 1:
+                    batches += [[job] for job in batch if job.name not in done]
+                else:
+                    done[batch[0].name] = failed(batch[0], error)
+                    advance(1)
+    return [done[job.name] for job in jobs]
+
+
+def _report(outcomes: list[Outcome]) -> None:
+    """Give each warning once, with whom it concerns; raise if nothing succeeded."""
+    said: dict[str, dict[str, None]] = {}
+    lost: dict[str, dict[str, list[str]]] = {}
+    for outcome in outcomes:
+        for note in outcome.notes:
+            said.setdefault(note, {})[outcome.name] = None
+        for model, failure in outcome.failures.items():
+            lost.setdefault(failure.message, {}).setdefault(outcome.name, []).append(
+                model
+            )
+    for note, names in said.items():
+        warnings.warn(f"{listing(names)}: {note}", RuntimeWarning, stacklevel=3)
+    if not any(outcome.results for outcome in outcomes):
+        first = next(iter(outcomes[0].failures.values()))
+        lines = [f"{listing(names)}: {message}" for message, names in lost.items()]
+        raise first.kind("\n".join(lines)) from RuntimeError(f"\n{first.traceback}")
+    for message, who in lost.items():
+        models = dict.fromkeys(model for own in who.values() for model in own)
+        warnings.warn(
+            f"{listing(who)} failed with {listing(models)}: {message} "
+            "(see Study.failures).",
+            RuntimeWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,138 @@
+"""Digests that change whenever data or a model change, code included."""
+
+import functools
+import hashlib
+import inspect
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+import joblib
+import mne
+import numpy as np
+import pandas as pd
+
+# Known by name and version. Any other class or function is known by its code.
+_LIBRARIES = ("autoreject", "mne", "numpy", "pandas", "scipy", "sklearn")
+_BY_NAME = {*_LIBRARIES, "mne_posthoc", *sys.stdlib_module_names}
+_CHANNEL_KEYS = ("ch_name", "kind", "unit", "coil_type", "loc")
+_INFO_KEYS = ("sfreq", "bads", "highpass", "lowpass", "custom_ref_applied")
+
+
+def fingerprint(*things: Any) -> str:
+    """Digest values, estimators and functions, alike in every process.
+
+    A pickle would not do: it names a function and leaves out what the function does.
+    """
+    return hashlib.sha256(repr(_describe(things, ())).encode()).hexdigest()
+
+
+@functools.cache
+def software() -> str:
+    """Digest this package's source and the versions of what it computes with."""
+    root = Path(__file__).parents[1]
+    sources = [path.read_bytes() for path in sorted(root.rglob("*.py"))]
+    names = [name.replace("sklearn", "scikit-learn") for name in _LIBRARIES]
+    return fingerprint(sources, [version(name) for name in names])
+
+
+def _describe(thing: Any, parents: tuple[int, ...]) -> Any:
+    """Reduce anything to nested lists of plain values."""
+    if thing is None or isinstance(thing, str | bytes | int | float | complex | Path):
+        return repr(thing)
+    if id(thing) in parents:
+        return "cycle"
+    if isinstance(thing, np.ndarray | np.generic) and not thing.dtype.hasobject:
+        digest = hashlib.sha256(np.ascontiguousarray(thing).view(np.uint8).data)
+        return [str(thing.dtype), thing.shape, digest.hexdigest()]
+    parents = (*parents, id(thing))
+    if isinstance(thing, set | frozenset):
+        return sorted(repr(_describe(item, parents)) for item in thing)
+    return [_describe(part, parents) for part in _parts(thing)]
+
+
+def _parts(thing: Any) -> list[Any]:
+    """List what an object consists of."""
+    if isinstance(thing, mne.BaseEpochs):
+        data = thing.get_data(copy=False, verbose="error")
+        events = [thing.events, thing.event_id, thing.metadata]
+        return [data, thing.info, thing.times, thing.baseline, *events]
+    if isinstance(thing, mne.Evoked):
+        return [thing.data, thing.info, thing.times, thing.nave, thing.comment]
+    if isinstance(thing, mne.Info):
+        channels = [[np.array(ch[key]) for ch in thing["chs"]] for key in _CHANNEL_KEYS]
+        geometry = [thing["dev_head_t"], thing["dig"], thing["projs"]]
+        return [*map(np.array, channels), *geometry, *(thing[k] for k in _INFO_KEYS)]
+    if isinstance(thing, pd.DataFrame):
+        return [(name, column.tolist()) for name, column in thing.items()]
+    if isinstance(thing, np.ndarray | pd.Series):
+        return thing.tolist()
+    if isinstance(thing, dict):
+        return ["dict", *thing.items()]
+    if isinstance(thing, list | tuple):
+        return [type(thing).__name__, *thing]
+    if isinstance(thing, functools.partial):
+        return [thing.func, thing.args, thing.keywords]
+    if inspect.ismethod(thing):
+        return [thing.__func__, thing.__self__]
+    if isinstance(thing, property):
+        return [thing.fget]
+    if isinstance(thing, staticmethod | classmethod):
+        return [thing.__func__]
+    if inspect.ismodule(thing):
+        return [thing.__name__, str(getattr(thing, "__version__", ""))]
+    if isinstance(thing, CodeType):
+        return [thing.co_code, thing.co_consts, thing.co_names]
+    if inspect.isfunction(thing) or inspect.isclass(thing):
+        return _code_parts(thing)
+    if hasattr(thing, "get_params") or _is_foreign(type(thing)):
+        return [type(thing), getattr(thing, "__dict__", None) or _pickled(thing)]
+    return [_pickled(thing)]
+
+
+def _code_parts(thing: Any) -> list[Any]:
+    """List a class's members, or a function's code and all that it refers to."""
+    if inspect.isclass(thing):
+        if not _is_foreign(thing):
+            return [thing.__module__, thing.__qualname__]
+        members = {
+            name: member
+            for name, member in sorted(vars(thing).items())
+            if inspect.isfunction(member) or not name.startswith(("__", "_abc_"))
+        }
+        return [thing.__qualname__, thing.__bases__, members]
+    if not _is_foreign(thing) and "<" not in thing.__qualname__:
+        return [thing.__module__, thing.__qualname__]
+    scope, names = thing.__globals__, sorted(_global_names(thing.__code__))
+    used = {name: scope[name] for name in names if name in scope}
+    # For helpers.taper(x), the function taper counts and not just the module.
+    used |= {
+        f"{key}.{name}": vars(module)[name]
+        for key, module in used.items()
+        if inspect.ismodule(module) and module.__name__.split(".")[0] not in _BY_NAME
+        for name in names
+        if name in vars(module)
+    }
+    cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+    return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used]
+
+
+def _global_names(code: CodeType) -> set[str]:
+    """Collect the names that code and the functions inside it look up."""
+    inner = [_global_names(c) for c in code.co_consts if isinstance(c, CodeType)]
+    return set(code.co_names).union(*inner)
+
+
+def _is_foreign(thing: Any) -> bool:
+    """Tell whether a class or function may change without a new version number."""
+    return (thing.__module__ or "").split(".")[0] not in _BY_NAME
+
+
+def _pickled(thing: Any) -> str:
+    """Digest the pickle, or if there is none, settle for a name that is unique."""
+    try:
+        return str(joblib.hash(thing))
+    except Exception:
+        return repr(thing)

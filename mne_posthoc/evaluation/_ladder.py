@@ -1,0 +1,124 @@
+"""The models that van Vliet and Salmelin compare, ready for :func:`evaluate`."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from .. import decoding
+from .._typing import Tunable
+from ..features import EpochsVectorizer
+from ._templates import GrandAverage
+
+
+def make_baseline(
+    task: str,
+    *,
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+) -> Pipeline:
+    """Make the plain model to beat: ridge or logistic regression, with a tuned penalty.
+
+    Parameters
+    ----------
+    task : {"regression", "classification"}
+        Ridge regression tunes its penalty by leave-one-out, logistic regression by
+        three folds.
+    picks : str | array-like | slice | None
+        The channels, as in MNE. None takes the good data channels.
+    tmin, tmax : float | None
+        The time window, in seconds.
+
+    Returns
+    -------
+    sklearn.pipeline.Pipeline
+        It takes Epochs, and standardizes each feature.
+    """
+    vectorizer = EpochsVectorizer(picks, tmin, tmax, scaling="feature")
+    return make_pipeline(vectorizer, _base_model(task))
+
+
+def make_ladder(
+    task: str,
+    *,
+    center: Tunable = "auto",
+    width: Tunable = "auto",
+    templates: bool = True,
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+) -> dict[str, Any]:
+    """Make the models of :footcite:t:`vanVliet2020`, and then our default.
+
+    ============================= ==================================================
+    ``"ridge"`` or ``"logistic"`` The base model, as :func:`make_baseline` makes it
+    ``"kronecker"``               The base model with Kronecker shrinkage
+    ``"multiple subjects"``       Kronecker, and the other participants' pattern
+    ``"temporal information"``    Kronecker, and a Gaussian window on the pattern
+    ``"all information"``         Kronecker, the others' pattern, and the window
+    ``"default"``                 The post-hoc model with no choices made
+    ============================= ==================================================
+
+    Parameters
+    ----------
+    task : {"regression", "classification"}
+        Which kind of models to make.
+    center, width : float | tuple of float | "auto"
+        The Gaussian window, in seconds. For an N400, ``center=(0.3, 0.5)``.
+    templates : bool
+        Whether to include the two models that need other participants.
+    picks : str | array-like | slice | None
+        The channels, as in MNE. None takes the good data channels.
+    tmin, tmax : float | None
+        The part of the epochs to use, in seconds.
+
+    Returns
+    -------
+    dict
+        The unfitted models by name, in this order.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+    from ..covariance import Kronecker
+    from ..patterns import GaussianWindow
+
+    base, data = _base_model(task), {"picks": picks, "tmin": tmin, "tmax": tmax}
+    regress = task == "regression"
+    posthoc = decoding.PostHocRegressor if regress else decoding.PostHocClassifier
+    window = GaussianWindow(center, width)
+    priors: dict[str, Any] = {"kronecker": None, "temporal information": window}
+    if templates:
+        from ..patterns import Template
+
+        others = Template(GrandAverage())
+        priors = {
+            "kronecker": None,
+            "multiple subjects": others,
+            "temporal information": window,
+            "all information": [others, window],
+        }
+    ladder = {"ridge" if regress else "logistic": make_baseline(task, **data)}
+    for name, prior in priors.items():
+        rung = posthoc(base, cov=Kronecker(), pattern=prior, scaling="feature", **data)
+        ladder[name] = clone(rung)
+    return ladder | {"default": posthoc(**data)}
+
+
+def _base_model(task: str) -> Any:
+    """Make the estimator for standardized features."""
+    if task == "regression":
+        return RidgeCV(np.logspace(0, 6, 13))
+    if task == "classification":
+        return GridSearchCV(
+            LogisticRegression(max_iter=1000),
+            {"C": [1e-4, 1e-3, 1e-2, 1e-1, 1.0]},
+            scoring="neg_log_loss",
+            cv=StratifiedKFold(3, shuffle=True, random_state=0),
+        )
+    raise ValueError(f"task must be 'regression' or 'classification', got {task!r}.")
