@@ -9,7 +9,7 @@ from sklearn.utils import check_array
 
 from .._typing import Array
 from ._checks import check_finite, listing
-from ._epochs import is_epochs, stack_epochs
+from ._epochs import EpochsStack, is_epochs, stack_epochs
 
 
 @dataclass(frozen=True)
@@ -175,6 +175,24 @@ def read_data(
     times = stack.times[samples].copy()
     return data, Layout(
         data.shape[1:], source_shape, channels, samples.start, info, times, tmin, tmax
+    )
+
+
+def data_shape(
+    X: Any, picks: Any = None, tmin: float | None = None, tmax: float | None = None
+) -> tuple[int, ...] | None:
+    """Foresee the shape that :func:`read_data` gives, without touching the data."""
+    if isinstance(X, np.ndarray):
+        return X.shape if picks is None else None
+    parts = X.parts if isinstance(X, EpochsStack) else X
+    parts = [parts] if isinstance(parts, mne.BaseEpochs) else parts
+    if not is_epochs(X) or not all(isinstance(p, mne.BaseEpochs) for p in parts):
+        return None
+    info, times = parts[0].info, parts[0].times
+    return (
+        sum(len(part.events) for part in parts),
+        len(pick_channels(info, picks)),
+        len(times[time_slice(times, info["sfreq"], tmin, tmax)]),
     )
 
 

@@ -1,0 +1,38 @@
+"""What all covariance modifications share."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import linalg
+from sklearn.base import BaseEstimator
+
+from .._storage import SaveMixin
+from .._typing import Array
+from ..features._context import Context
+from ..linear._covariance import CovarianceModel
+
+
+class CovarianceModifier(SaveMixin, BaseEstimator, ABC):
+    """A family of covariances for the tuner to choose from."""
+
+    @abstractmethod
+    def _prepare(self, context: Context) -> CovarianceModel:
+        """Estimate the shrinkage targets from the training data."""
+
+
+def sphere(data: Array) -> Array:
+    """Return the diagonal of γI, which has the trace of the scatter matrix."""
+    n_features = data[0].size
+    return np.full(n_features, np.vdot(data, data) / n_features)
+
+
+def spatial_scatter(data: Array) -> Array:
+    """Return Σs, the scatter between channels as a mean over time."""
+    by_channel = data.transpose(1, 0, 2).reshape(data.shape[1], -1)
+    return by_channel @ by_channel.T / data.shape[2]
+
+
+def eigenbasis(matrix: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues, none negative, and the eigenvectors of a covariance."""
+    values, vectors = linalg.eigh(matrix, check_finite=False)
+    return np.maximum(values, 0), np.ascontiguousarray(vectors)

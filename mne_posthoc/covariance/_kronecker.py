@@ -1,0 +1,46 @@
+"""Kronecker shrinkage."""
+
+import numpy as np
+
+from .._typing import Tunable
+from ..features._context import Context
+from ..linear._covariance import CovarianceModel
+from ..linear._parameters import Parameter
+from ._base import CovarianceModifier, eigenbasis, spatial_scatter, sphere
+
+
+class Kronecker(CovarianceModifier):
+    """Shrink in space and in time separately :footcite:`vanVliet2020`.
+
+    Σ̃ = alpha · γI + (1 - alpha) · (beta · Σs ⊗ I + (1 - beta) · Σ), where Σs is the
+    covariance between channels.
+
+    Parameters
+    ----------
+    alpha : float | "auto" | tuple of float
+        How far to discard all correlations, from 0 to 1.
+    beta : float | "auto" | tuple of float
+        How far to discard those over time, from 0 to 1.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+
+    def __init__(self, alpha: Tunable = "auto", beta: Tunable = "auto") -> None:
+        self.alpha = alpha
+        self.beta = beta
+
+    def _prepare(self, context: Context) -> CovarianceModel:
+        context.need_time_axis(self)
+        data = context.data
+        variances, basis = eigenbasis(spatial_scatter(data))
+        return CovarianceModel(
+            np.stack([sphere(data), np.repeat(variances, data.shape[2])]),
+            lambda alpha, beta: [alpha, (1 - alpha) * beta, (1 - alpha) * (1 - beta)],
+            [
+                Parameter("alpha", self.alpha, (0, 1), 0.3, "logit"),
+                Parameter("beta", self.beta, (0, 1), 0.5, "logit"),
+            ],
+            basis,
+        )

@@ -1,0 +1,52 @@
+"""Regularisation toward a sphere."""
+
+import numpy as np
+
+from .._typing import Tunable
+from ..features._context import Context
+from ..linear._covariance import CovarianceModel
+from ..linear._parameters import Parameter
+from ._base import CovarianceModifier, sphere
+
+
+class L2(CovarianceModifier):
+    """Add a constant to the diagonal: Σ̃ = XᵀX + alpha · I.
+
+    Parameters
+    ----------
+    alpha : float | "auto" | tuple of float
+        The penalty on the scaled data. It equals that of
+        :class:`~sklearn.linear_model.Ridge`.
+    """
+
+    def __init__(self, alpha: Tunable = "auto") -> None:
+        self.alpha = alpha
+
+    def _prepare(self, context: Context) -> CovarianceModel:
+        size = sphere(context.data)
+        bounds = (1e-4 * size[0], 1e4 * size[0])
+        return CovarianceModel(
+            np.ones((1, len(size))),
+            lambda alpha: [alpha, 1.0],
+            [Parameter("alpha", self.alpha, bounds, size[0], "log")],
+        )
+
+
+class Shrinkage(CovarianceModifier):
+    """Shrink toward a sphere of the same size: Σ̃ = alpha · γI + (1 - alpha) · Σ.
+
+    Parameters
+    ----------
+    alpha : float | "auto" | tuple of float
+        From 0, the covariance of the data, to 1, no correlations at all.
+    """
+
+    def __init__(self, alpha: Tunable = "auto") -> None:
+        self.alpha = alpha
+
+    def _prepare(self, context: Context) -> CovarianceModel:
+        return CovarianceModel(
+            sphere(context.data)[None],
+            lambda alpha: [alpha, 1 - alpha],
+            [Parameter("alpha", self.alpha, (0, 1), 0.5, "logit")],
+        )

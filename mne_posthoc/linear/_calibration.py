@@ -1,0 +1,98 @@
+"""From left-out outputs to predictions and probabilities that mean what they say."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+from .._typing import Array
+from ._coding import Coding
+
+# On noise the fitted gain is often negative. Flipping the model then would turn the
+# bias of leave-one-out into a decision, so a small positive gain stands instead.
+_LEAST_GAIN = 0.01
+
+
+def calibrate(
+    outputs: Array, coding: Coding, tested: Array, gain: Array
+) -> tuple[Array, Array]:
+    """Fit the map from outputs at unit gain to targets or to log odds.
+
+    Parameters
+    ----------
+    outputs : ndarray, shape (n_outputs, q)
+        The left-out outputs.
+    coding : Coding
+        The targets.
+    tested : ndarray of int
+        The epoch of each output.
+    gain : ndarray, shape (q, q)
+        PᵀΣ̃⁻¹P: how well each contrast of classes can be told apart.
+
+    Returns
+    -------
+    matrix : ndarray, shape (q, k)
+    offset : ndarray, shape (k,)
+    """
+    if coding.labels is None:
+        return _regress(outputs, coding.columns[tested]), coding.offset
+    discriminant = gain @ coding.expand
+    scale, biases = fit_temperature(outputs @ discriminant, coding.labels[tested])
+    return scale * discriminant, biases
+
+
+def _regress(outputs: Array, targets: Array) -> Array:
+    """Give each target its own slope, and mix outputs as far as the data support it."""
+    outputs, targets = outputs - outputs.mean(axis=0), targets - targets.mean(axis=0)
+    size, target_size = (np.linalg.norm(v, axis=0) for v in (outputs, targets))
+    size[size == 0] = 1.0
+    outputs = outputs / size
+    slopes = np.maximum((outputs * targets).sum(axis=0), _LEAST_GAIN * target_size)
+    matrix = np.diag(slopes)
+    n, q = outputs.shape
+    for j in range(q if q > 1 else 0):
+        residual = targets[:, j] - outputs[:, j] * slopes[j]
+        # A ridge worth 10 q epochs at chance, and less the smaller the error is.
+        ridge = (
+            10 * q / n * (residual @ residual) / (target_size[j] ** 2 or 1.0) + 1e-12
+        )
+        normal = outputs.T @ outputs + ridge * np.eye(q)
+        mixed = matrix[:, j] + np.linalg.solve(normal, outputs.T @ residual)
+        if mixed[j] >= _LEAST_GAIN * target_size[j]:
+            matrix[:, j] = mixed
+    return matrix / size[:, None]
+
+
+def fit_temperature(scores: Array, labels: Array) -> tuple[float, Array]:
+    """Fit one positive gain, and a bias for each score, by maximum likelihood."""
+    mean = scores.mean(axis=0)
+    size = float((scores - mean).std()) or 1.0
+    standard = (scores - mean) / size
+
+    def loss(point: Array) -> tuple[float, Array]:
+        value, gradient = log_loss(point[0] * standard + point[1:], labels)
+        return value, np.append(np.vdot(gradient, standard), gradient.sum(axis=0))
+
+    point = minimize(
+        loss,
+        np.append(1.0, np.zeros(len(mean))),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(_LEAST_GAIN, None)] + [(None, None)] * len(mean),
+        options={"ftol": 1e-15, "gtol": 1e-10},
+    ).x
+    return point[0] / size, point[1:] - point[0] * mean / size
+
+
+def log_loss(logits: Array, labels: Array) -> tuple[float, Array]:
+    """Return the mean log loss and its gradient. One column means two classes.
+
+    As in Platt's scaling, the label of a class with m epochs is right with probability
+    (m + 1) / (m + 2), which keeps the gain finite when the classes separate.
+    """
+    n, k = logits.shape
+    full = np.column_stack([np.zeros(n), logits]) if k == 1 else logits
+    doubt = 1 / (np.bincount(labels)[labels] + 2)
+    soft = np.repeat(doubt[:, None] / (full.shape[1] - 1), full.shape[1], axis=1)
+    soft[np.arange(n), labels] = 1 - doubt
+    log_p = log_softmax(full, axis=1)
+    return -float(np.vdot(soft, log_p)) / n, (np.exp(log_p) - soft)[:, -k:] / n

@@ -1,0 +1,201 @@
+"""One whole fit on arrays: take apart, tune, put together."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ._calibration import calibrate
+from ._chain import Chain
+from ._coding import Coding
+from ._covariance import CovarianceModel
+from ._decomposition import decompose, left_out_patterns
+from ._left_out_weights import LeftOutWeights
+from ._normalizers import call_normalizer, least_squares
+from ._objectives import make_objective
+from ._parameters import SearchSpace
+from ._plan import Plan
+from ._precision import PseudoPrecision, invert_gain
+from ._tuner import Tuner
+
+
+@dataclass(frozen=True)
+class BaseModel:
+    """A fitted linear model, on the centred and scaled data.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (k, p)
+    offset : ndarray, shape (k,)
+        Its output for the mean epoch.
+    left_out : LeftOutWeights
+    """
+
+    weights: Array
+    offset: Array
+    left_out: LeftOutWeights
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a fit starts from.
+
+    Attributes
+    ----------
+    rows : ndarray, shape (n_rows, p)
+        Centred and scaled: the labelled epochs, then any unlabelled ones.
+    scale : ndarray, shape epoch_shape
+        What they were divided by.
+    coding : Coding
+        The targets.
+    base : BaseModel | None
+        None takes the pattern straight from the targets.
+    """
+
+    rows: Array
+    scale: Array
+    coding: Coding
+    base: BaseModel | None
+
+    @property
+    def data(self) -> Array:
+        """The labelled epochs."""
+        return self.rows[: len(self.coding.columns)]
+
+    def take_apart(self) -> tuple[Array, Array]:
+        """Return the (q, p) pattern and the (q, k) normalizer."""
+        expand = self.coding.expand
+        weights = None if self.base is None else expand @ self.base.weights
+        pattern, normalizer = decompose(self.data, self.coding.columns, weights)
+        return pattern, normalizer @ expand
+
+    def in_sensor_units(self, patterns: Array) -> Array:
+        """Turn (..., p) patterns of the scaled data into (..., *epoch_shape)."""
+        return patterns.reshape(*patterns.shape[:-1], *self.scale.shape) * self.scale
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A modified model.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (k, p)
+        For the centred and scaled data.
+    offset : ndarray, shape (k,)
+        The output for the mean epoch.
+    pattern : ndarray, shape (q, p)
+        The modified pattern, in sensor units.
+    values : ndarray
+        The tuned and the fixed values.
+    loss : float
+        The left-out objective.
+    """
+
+    weights: Array
+    offset: Array
+    pattern: Array
+    values: Array
+    loss: float
+
+
+def make_tuner(
+    problem: Problem,
+    rotated: Array,
+    covariance: CovarianceModel,
+    chain: Chain,
+    space: SearchSpace,
+    plan: Plan,
+    objective: str,
+) -> Tuner:
+    """Learn the pattern of each inner training set, and set the tuner up."""
+    data, coding, chosen = problem.data, problem.coding, plan.chosen
+    targets = coding.columns[chosen] - coding.columns[chosen].mean(axis=0)
+    if len(chosen) < len(data):
+        data = data[chosen] - data[chosen].mean(axis=0)
+        share = len(chosen) / len(rotated)
+        covariance = replace(covariance, targets=share * covariance.targets)
+        rotated = covariance.rotate(data)
+    plain, splits = plan.splits(data), plan.splits(rotated)
+    weights = None
+    if problem.base is not None:
+        weights = coding.expand @ problem.base.left_out(plain, chosen)
+    patterns = left_out_patterns(plain, data, targets, weights)
+    offset = plain.train_means(targets)
+    if weights is not None and _is_unmodified(covariance, space):
+        # The part of the model outside the data's span has no pattern. Keep it.
+        plain.set_covariance(None, 1.0)
+        slope = patterns @ weights.transpose(0, 2, 1)
+        offset = offset + plain.apply(
+            data, np.linalg.pinv(slope).transpose(0, 2, 1) @ weights
+        )
+        offset -= plain.outputs(patterns)[0]
+    loss = make_objective(objective, coding, chosen[splits.tested])
+    patterns = problem.in_sensor_units(patterns)
+    scale = problem.scale.ravel()
+    return Tuner(splits, covariance, chain, space, patterns, scale, loss, offset)
+
+
+def fit_posthoc(
+    problem: Problem,
+    covariance: CovarianceModel,
+    chain: Chain,
+    space: SearchSpace,
+    plan: Plan,
+    objective: str,
+    normalizer: Any,
+) -> Solution:
+    """Tune the modifications, and build W̃ = Σ̃⁻¹ P̃ Ñ with the tuned values."""
+    coding, base, cut = problem.coding, problem.base, len(covariance.parameters)
+    rotated = covariance.rotate(problem.rows)
+    tuner = make_tuner(problem, rotated, covariance, chain, space, plan, objective)
+    values, loss, outputs = tuner.tune()
+    tested = plan.chosen[tuner.splits.tested]
+    del tuner
+
+    initial, initial_normalizer = problem.take_apart()
+    modified = chain.apply(problem.in_sensor_units(initial[None]), values[cut:])
+    modified = modified.reshape(initial.shape)
+    pattern = modified / problem.scale.ravel()
+    filters = covariance.solve(rotated, values[:cut], pattern)
+    filters *= len(problem.rows) / len(
+        problem.data
+    )  # Σ̃ at the size of the labelled part
+    remainder: Array | float = 0.0
+    if base is not None and _is_unmodified(covariance, space):
+        rebuilt = initial_normalizer.T @ PseudoPrecision(problem.data).solve(initial)
+        remainder = base.weights - rebuilt
+        inside = np.linalg.pinv(initial_normalizer).T @ remainder
+        filters += inside
+        remainder = remainder - initial_normalizer.T @ inside
+    gain = filters @ pattern.T
+    unit_gain = invert_gain((gain + gain.T) / 2)
+
+    offset = coding.offset if base is None else base.offset
+    if normalizer is None:
+        weights = initial_normalizer.T @ filters + remainder
+    elif callable(normalizer):
+        weights = (
+            call_normalizer(normalizer, initial_normalizer, gain).T @ filters
+            + remainder
+        )
+    else:
+        filters = unit_gain @ filters
+        if normalizer == "unit_gain":
+            matrix, offset = coding.expand, coding.offset
+        elif normalizer == "least_squares":
+            matrix, offset = (
+                least_squares(problem.data @ filters.T, coding),
+                coding.offset,
+            )
+        else:
+            matrix, offset = calibrate(outputs, coding, tested, gain)
+        weights = matrix.T @ filters
+    return Solution(weights, offset, modified, values, loss)
+
+
+def _is_unmodified(covariance: CovarianceModel, space: SearchSpace) -> bool:
+    """Tell whether the covariance is that of the data, with nothing added."""
+    start = space.values(space.start)[0][: len(covariance.parameters)]
+    return covariance.terms(start)[0] is None

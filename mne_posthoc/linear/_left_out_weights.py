@@ -1,0 +1,152 @@
+"""A base model's weights on each inner training set.
+
+A penalty that the model chose for itself (RidgeCV, GridSearchCV) is held at the value
+that it chose on all training epochs.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+from sklearn import linear_model
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.multiclass import OneVsRestClassifier
+
+from .._typing import Array
+from ._base_model import affine_weights, unwrap
+from ._decomposition import Splits
+from ._leave_one_out import LeaveOneOut
+from ._precision import Precision, PseudoPrecision
+
+_RIDGES = (
+    linear_model.LinearRegression,
+    linear_model.Ridge,
+    linear_model.RidgeCV,
+    linear_model.RidgeClassifier,
+    linear_model.RidgeClassifierCV,
+)
+
+
+class LeftOutWeights:
+    """Choose the cheapest way to a model's left-out weights.
+
+    Parameters
+    ----------
+    model : estimator
+        Fitted on ``inputs`` and ``y``.
+    inputs : ndarray, shape (n, p)
+        The data as the model saw them.
+    y : ndarray
+        The targets or labels as the model saw them.
+    weights : ndarray, shape (k, p)
+        Its weights.
+
+    Attributes
+    ----------
+    needs_refits : bool
+        Whether there is no closed form, so that each split costs one fit.
+    """
+
+    def __init__(self, model: Any, inputs: Array, y: Array, weights: Array) -> None:
+        self._is_frozen = isinstance(model, FrozenEstimator)
+        self._model, self._inputs, self._y = unwrap(model), inputs, y
+        self._weights = weights
+        self._ridge = None if self._is_frozen else self._as_ridge()
+        self._logistic = _logistic_parts(self._model)
+        self.needs_refits = not (self._is_frozen or self._ridge or self._logistic)
+
+    def __call__(self, splits: Splits, chosen: Array) -> Array:
+        """Return the (n_splits, k, p) weights, for splits of the chosen inputs."""
+        if self._is_frozen:
+            return np.broadcast_to(self._weights, (len(splits), *self._weights.shape))
+        if self._ridge:
+            diagonal, targets = self._ridge
+            targets = targets[chosen] - targets[chosen].mean(axis=0)
+            splits.set_covariance(diagonal, 1.0)
+            return splits.solve(splits.cross_products(targets, splits.rows))
+        if self._logistic and isinstance(splits, LeaveOneOut):
+            return np.stack(
+                [self._newton_step(*p) for p in enumerate(self._logistic)], 1
+            )
+        template = _with_chosen_penalty(self._model)
+        refits = []
+        for train in splits.train_sets():
+            inputs = self._inputs[chosen[train]]
+            refit = clone(template).fit(inputs, self._y[chosen[train]])
+            refits.append(affine_weights(refit, inputs)[0])
+        return np.stack(refits)
+
+    def _as_ridge(self) -> tuple[Array | None, Array] | None:
+        """Return the penalty and targets, if the closed form gives the same weights."""
+        model, y = self._model, self._y
+        if not isinstance(model, _RIDGES):
+            return None
+        alpha = np.unique(getattr(model, "alpha_", getattr(model, "alpha", 0.0)))
+        if len(alpha) != 1:
+            return None
+        if hasattr(model, "classes_"):
+            y = np.where(y[:, None] == model.classes_[-len(self._weights) :], 1.0, -1.0)
+        targets = y.reshape(len(y), -1) - y.mean(axis=0)
+        data = self._inputs - self._inputs.mean(axis=0)
+        diagonal = np.full(data.shape[1], float(alpha[0])) if alpha[0] else None
+        precision = (
+            PseudoPrecision(data)
+            if diagonal is None
+            else Precision(data, diagonal, 1.0)
+        )
+        error = targets.T @ precision.solve_rows(len(data)) - self._weights
+        agrees = np.linalg.norm(error) <= 1e-3 * np.linalg.norm(self._weights)
+        return (diagonal, targets) if agrees else None
+
+    def _newton_step(self, index: int, model: Any) -> Array:
+        """Take one Newton step from the full fit toward each left-out fit."""
+        probability = expit(model.decision_function(self._inputs))
+        positive = self._model.classes_[index - len(self._weights)]
+        curvature = np.maximum(probability * (1 - probability), 1e-12)
+        # Centring with these weights takes the intercept out of the Hessian.
+        data = self._inputs - curvature @ self._inputs / curvature.sum()
+        penalty = np.full(data.shape[1], 1 / model.C)
+        hessian = Precision(data * np.sqrt(curvature)[:, None], penalty, 1.0)
+        solved = hessian.solve(data)
+        leverage = curvature * (
+            np.einsum("ip,ip->i", solved, data) + 1 / curvature.sum()
+        )
+        step = (probability - (self._y == positive)) / (1 - leverage)
+        return self._weights[index] + step[:, None] * solved
+
+
+def _logistic_parts(model: Any) -> list[Any]:
+    """Return the two-class, L2-penalised logistic regressions that a model is made of."""
+    parts = model.estimators_ if isinstance(model, OneVsRestClassifier) else [model]
+    parts = [unwrap(part) for part in parts]
+    is_plain = all(
+        type(part) is linear_model.LogisticRegression
+        and len(part.classes_) == 2
+        and getattr(part, "penalty", "l2") in ("l2", "deprecated")
+        and not part.l1_ratio
+        and np.isfinite(part.C)
+        and part.fit_intercept
+        and part.class_weight is None
+        for part in parts
+    )
+    return parts if is_plain else []
+
+
+def _with_chosen_penalty(model: Any) -> Any:
+    """Replace a model that searches its penalty by one that has it fixed."""
+    if isinstance(model, linear_model.LassoCV | linear_model.ElasticNetCV):
+        shared = (
+            "fit_intercept",
+            "max_iter",
+            "tol",
+            "positive",
+            "selection",
+            "random_state",
+        )
+        return linear_model.ElasticNet(
+            alpha=model.alpha_,
+            l1_ratio=getattr(model, "l1_ratio_", 1.0),
+            **{name: getattr(model, name) for name in shared},
+        )
+    return model

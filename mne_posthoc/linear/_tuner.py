@@ -1,0 +1,126 @@
+"""The search for the values that give the best left-out outputs."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._typing import Array
+from ._chain import Chain
+from ._covariance import CovarianceModel
+from ._decomposition import Splits
+from ._objectives import Objective
+from ._parameters import SearchSpace
+
+# Overfitting the tuned values costs more than missing their optimum, so the loss has
+# this, over the number of epochs, times the squared distance from the starting point.
+_PULL = 0.3
+
+
+class Tuner:
+    """The left-out loss as a function of all values, with its analytic gradient.
+
+    Parameters
+    ----------
+    splits : LeaveOneOut | Folds
+        The inner splits, holding the scaled data in the covariance's basis.
+    covariance : CovarianceModel
+        The covariances to choose from.
+    chain : Chain
+        The pattern modifications.
+    space : SearchSpace
+        The parameters of the covariance, and then those of the chain.
+    patterns : ndarray, shape (n_splits, q, *epoch_shape)
+        The pattern of each training set, in sensor units.
+    scale : ndarray, shape (p,)
+        What the data were divided by.
+    objective : callable
+        The loss of the outputs.
+    offset : ndarray, shape (n_outputs, q) | float
+        Added to the outputs.
+    """
+
+    def __init__(
+        self,
+        splits: Splits,
+        covariance: CovarianceModel,
+        chain: Chain,
+        space: SearchSpace,
+        patterns: Array,
+        scale: Array,
+        objective: Objective,
+        offset: Array | float = 0.0,
+    ) -> None:
+        self.splits, self.covariance, self.chain = splits, covariance, chain
+        self.space, self.objective, self.offset = space, objective, offset
+        self._unscale = 1 / scale
+        self._cut = len(covariance.parameters)
+        self._is_free = space.is_free[self._cut :]
+        self._factorised: Array | None = None
+        fixed = space.values(space.start)[0][self._cut :]
+        self._patterns = chain.apply(patterns, fixed, stop=chain.n_fixed(self._is_free))
+
+    def evaluate(self, point: Array, gradient: bool = True) -> tuple[float, Array]:
+        """Return the loss at a point, and its gradient (or else the outputs)."""
+        values, slopes = self.space.values(point)
+        mixing, shaping = values[: self._cut], values[self._cut :]
+        if self._factorised is None or not np.array_equal(mixing, self._factorised):
+            self.splits.set_covariance(*self.covariance.terms(mixing))
+            self._factorised = mixing
+        patterns, through_chain = self.chain.trace(
+            self._patterns, shaping, self._is_free
+        )
+        shape = patterns.shape
+        patterns = self.covariance.rotate(
+            patterns.reshape(*shape[:2], -1) * self._unscale
+        )
+        outputs, backward = self.splits.outputs(patterns)
+        outputs = outputs + self.offset
+        loss, at_outputs = self.objective(outputs)
+        if not gradient:
+            return loss, outputs
+        del patterns
+        at_diagonal, at_patterns = backward(at_outputs)
+        del backward
+        at_values = np.zeros(len(values))
+        if self.space.is_free[: self._cut].any():
+            at_values[: self._cut] = self.covariance.gradient(mixing, at_diagonal)
+        if self._is_free.any():
+            at_patterns = self.covariance.rotate(at_patterns, transpose=True)
+            at_patterns *= self._unscale
+            at_values[self._cut :] = through_chain(at_patterns.reshape(shape))
+        return loss, at_values[self.space.is_free] * slopes
+
+    def tune(self) -> tuple[Array, float, Array]:
+        """Search with L-BFGS-B.
+
+        Returns
+        -------
+        values : ndarray
+            Every value, fixed ones too.
+        loss : float
+            The objective there, without the pull toward the start.
+        outputs : ndarray, shape (n_outputs, q)
+            The left-out outputs there.
+        """
+        space, n = self.space, self.splits.n
+        point = space.start.copy()
+        for axis in np.flatnonzero(~space.is_pulled):
+            trials = np.tile(point, (len(space.starts[axis]), 1))
+            trials[:, axis] = space.starts[axis]
+            point = min(trials, key=lambda trial: self.evaluate(trial, False)[0])
+
+        def penalised(point: Array) -> tuple[float, Array]:
+            # Times n, the loss is near a log likelihood, so tolerances suit any size.
+            loss, gradient = self.evaluate(point)
+            away = (point - space.start) * space.is_pulled
+            return n * loss + _PULL * away @ away, n * gradient + 2 * _PULL * away
+
+        if len(point):
+            point = minimize(
+                penalised,
+                point,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=space.bounds,
+                options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.05},
+            ).x
+        return space.values(point)[0], *self.evaluate(point, False)

@@ -1,0 +1,77 @@
+"""The base of all pattern modifications."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._storage import SaveMixin
+from .._typing import Array
+from ..features._context import Context
+from ..linear._parameters import Parameter
+
+
+class PatternModifier(SaveMixin, BaseEstimator, ABC):
+    """Subclass this to write a modification of the pattern.
+
+    As in scikit-learn, ``__init__`` only stores its arguments. Each fit works on a
+    clone, calls :meth:`prepare` once, and then :meth:`apply` many times.
+
+    A subclass may also define ``backward(patterns, gradient, **values)``. It receives
+    the input of :meth:`apply` and the gradient of the loss at its output, and returns
+    the gradient at the input and a dict with that at each value. Without it, the values
+    are tuned by finite differences.
+    """
+
+    def prepare(self, context: Context) -> list[Parameter]:
+        """Look at the training data's layout, and declare the tunable values.
+
+        Parameters
+        ----------
+        context : object
+            ``context.info`` is the :class:`mne.Info` of the picked channels, and
+            ``context.times`` the time of each sample in seconds. Both are None if the
+            model is fitted on an array.
+
+        Returns
+        -------
+        list of Parameter
+            One for each keyword that :meth:`apply` takes.
+        """
+        return []
+
+    @abstractmethod
+    def apply(self, patterns: Array, *args: Any, **values: Any) -> Array:
+        """Modify patterns.
+
+        Parameters
+        ----------
+        patterns : ndarray, shape (n_splits, n_targets, n_channels, n_times)
+            In sensor units, one for each inner training set; C classes give C - 1
+            contrasts. Do not write to it, and do not let one split affect another:
+            that would leak the left-out epochs. A model that is fitted on a 2-D array
+            has one axis of features in place of the last two.
+        **values : float
+            The declared values.
+
+        Returns
+        -------
+        ndarray
+            The new patterns, of the same shape.
+        """
+
+
+def over_time(patterns: Array, matrix: Array) -> Array:
+    """Multiply the last axis by a matrix, as one product and not one for each split."""
+    return (patterns.reshape(-1, len(matrix)) @ matrix).reshape(patterns.shape)
+
+
+def time_products(left: Array, right: Array) -> Array:
+    """Return the (n_times, n_times) sum of outer products over all other axes."""
+    return left.reshape(-1, left.shape[-1]).T @ right.reshape(-1, right.shape[-1])
+
+
+def sample_step(times: Array) -> float:
+    """Return the time between samples; one second if there is only one."""
+    return float(np.diff(times).mean()) if len(times) > 1 else 1.0

@@ -1,0 +1,110 @@
+"""A prior that the signal is smooth in time and over the scalp."""
+
+import mne
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._typing import Array, Tunable
+from ..features._checks import listing
+from ..features._context import Context
+from ..features._evoked import in_metres, sensor_positions
+from ..linear._parameters import Parameter, is_auto
+from ._base import PatternModifier, over_time, sample_step, time_products
+
+
+class Smooth(PatternModifier):
+    """Smooth the pattern with a Gaussian kernel.
+
+    Channels are only mixed with those of their own type, and planar gradiometers by how
+    far they point the same way.
+
+    Parameters
+    ----------
+    time : float | "auto" | tuple of float
+        The kernel's standard deviation in seconds. 0 leaves time alone.
+    space : float | "auto" | tuple of float
+        The kernel's standard deviation in metres. 0 leaves space alone, and so does
+        "auto" if the channels have no positions.
+    """
+
+    def __init__(self, time: Tunable = "auto", space: Tunable = "auto") -> None:
+        self.time = time
+        self.space = space
+
+    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+        times = context.time_axis(self, self.time)
+        step = sample_step(times)
+        self._lags = (times[:, None] - times) ** 2
+        longest = max(len(times) / 8, 1) * step
+        in_time = (step / 5, longest) if len(times) > 1 else (0.0, 0.0)
+        spacing = 0.0
+        if self.space != 0 and (context.info is not None or not is_auto(self.space)):
+            spacing = self._prepare_space(context.need_epochs(self)[0])
+        return [
+            Parameter("time", self.time, in_time, step, "log"),
+            Parameter(
+                "space", self.space, (spacing / 5, 3 * spacing), spacing / 2, "log"
+            ),
+        ]
+
+    def _prepare_space(self, info: mne.Info) -> float:
+        """Find the distances and couplings; return the usual distance to a neighbour."""
+        positions = sensor_positions(in_metres(info)[0])
+        is_placed = np.isfinite(positions).all(axis=1)
+        if not is_auto(self.space) and not is_placed.all():
+            raise ValueError(
+                "Smooth needs sensor positions, and there are none for "
+                f"{listing(np.array(info['ch_names'])[~is_placed])}. Call "
+                "epochs.set_montage(...), or set space=0."
+            )
+        kinds = np.array(info.get_channel_types())
+        coupling = (kinds[:, None] == kinds) * np.outer(is_placed, is_placed) * 1.0
+        planar = np.flatnonzero((kinds == "grad") & is_placed)
+        axes = np.array([info["chs"][i]["loc"][3:6] for i in planar]).reshape(-1, 3)
+        coupling[np.ix_(planar, planar)] = np.nan_to_num(axes @ axes.T)
+        np.fill_diagonal(coupling, 1.0)
+        self._coupling = coupling
+        self._distances = np.nan_to_num(cdist(positions, positions, "sqeuclidean"))
+        apart = np.where(
+            (coupling != 0) & (self._distances > 1e-8), self._distances, np.inf
+        )
+        nearest = np.sqrt(apart.min(axis=1))
+        nearest = nearest[np.isfinite(nearest)]
+        return float(np.median(nearest)) if len(nearest) else 0.0
+
+    def apply(self, patterns: Array, time: float, space: float) -> Array:  # noqa: D102
+        if time:
+            patterns = over_time(patterns, _kernel(self._lags, time)[0].T)
+        if space:
+            patterns = _kernel(self._distances, space, self._coupling)[0] @ patterns
+        return patterns
+
+    def backward(
+        self, patterns: Array, gradient: Array, time: float, space: float
+    ) -> tuple[Array, dict[str, float]]:
+        """Carry the gradient back, as :class:`PatternModifier` describes."""
+        own = {"time": 0.0, "space": 0.0}
+        if space:
+            kernel, slope = _kernel(self._distances, space, self._coupling)
+            own["space"] = np.vdot(gradient, slope @ self.apply(patterns, time, 0))
+            gradient = kernel.T @ gradient
+        if time:
+            kernel, slope = _kernel(self._lags, time)
+            own["time"] = np.vdot(time_products(gradient, patterns), slope)
+            gradient = over_time(gradient, kernel)
+        return gradient, own
+
+
+def _kernel(
+    squared: Array, width: float, coupling: Array | float = 1.0
+) -> tuple[Array, Array]:
+    """Return the matrix of weighted means, and its derivative by the width."""
+    exponent = squared / width**2
+    # The cut keeps subnormal numbers out, which slow matrix products down many times.
+    raw = coupling * np.exp(-0.5 * exponent) * (exponent < 100)
+    # Squared couplings in the divisor keep a uniform gradient field at its size.
+    mass = raw * coupling
+    total = mass.sum(axis=1, keepdims=True)
+    kernel = raw / total
+    mean = (mass * exponent).sum(axis=1, keepdims=True) / total
+    return kernel, kernel * (exponent - mean) / width
