@@ -141,7 +141,7 @@ class Encoder:
                     f.name: getattr(value, f.name) for f in dataclasses.fields(cls)
                 }
             else:
-                state = value._asdict() if isinstance(value, tuple) else vars(value)
+                state = value._asdict() if hasattr(cls, "_fields") else vars(value)
         return {
             "type": "object",
             "class": f"{OURS}.{cls.__name__}",

@@ -90,7 +90,7 @@ def _build_random_state(state: Any) -> np.random.RandomState:
     return generator
 
 
-def _build_generator(state: dict[str, Any]) -> np.random.Generator:
+def _build_generator(state: Any) -> np.random.Generator:
     random = np.random
     known = (
         random.MT19937,
@@ -142,6 +142,7 @@ KINDS = {
         lambda value: {"state": value.bit_generator.state},
         _build_generator,
     ),
+    "pandas.Interval": _attributes(pd.Interval, "left right closed"),
     "pandas.Categorical": _attributes(
         pd.Categorical, "codes categories ordered", pd.Categorical.from_codes
     ),

@@ -82,6 +82,7 @@ def test_tables():
             "word": ["a", None, "c"],
             "level": pd.Categorical(["lo", "hi", None], ["lo", "hi"], ordered=True),
             "count": pd.array([1, None, 3], "Int64"),
+            "bin": pd.cut([1, 2, 3], 2),
             7: [0.1, np.nan, 2],
         },
         index=pd.Index([5, 5, 2], name="trial"),

@@ -1,0 +1,245 @@
+"""Back-to-back regression, resolved in time."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import check_cv
+from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._typing import Array, Tunable
+from ..features._checks import listing
+from ..features._scaling import feature_scale
+from ._base import FactorModel, least_squares
+from ._design import INTERCEPT, check_rank, collinear_columns, trial_table
+from ._solvers import Solver, make_solver
+
+_BLOCK = 2**18  # values of the data that are decoded at once; bounds the memory
+_ATTEMPTS = 200
+
+
+class BackToBack(FactorModel):
+    """Find which of several correlated factors drive the brain response, and when.
+
+    At each time, all factors are decoded from the channels in one half of the epochs.
+    In the other half, the decoded factors are regressed on the true ones. The diagonal
+    of that second regression, averaged over splits, is each factor's influence
+    :footcite:`King2020,Saurabh2021`. Its expected value is zero for a factor that is
+    only correlated with a cause, provided that the cause is among the factors and acts
+    linearly.
+
+    Parameters
+    ----------
+    solver : {"ridge", "ols", "lasso", "elastic_net", "network"} | regressor
+        The decoder. Ridge and ordinary least squares solve all times at once. The
+        others, like any scikit-learn regressor, are fitted at each time and are far
+        slower. The network has one hidden layer of eight units. The second regression
+        is always unpenalised, since a penalty would spread a cause's influence over
+        its correlates.
+    alpha : float | "auto" | (float, float)
+        The penalty of a named solver, in scikit-learn's units. It is tuned for each
+        split, time and factor, within the decoding half.
+    n_splits : int
+        The number of random splits into halves.
+    cv : int | splitter | list of (array, array) | None
+        Splits to use instead: the decoder is fitted on the first part of each.
+    scaling : {"feature", "channel"} | None
+        ``"feature"`` z-scores each channel at each time; ``"channel"`` gives the times
+        of a channel one scale. The factors are always z-scored.
+    picks : str | array-like | slice | None
+        The channels, as in MNE. None takes the good data channels.
+    tmin, tmax : float | None
+        The time window, in seconds.
+    n_jobs : int | None
+        The number of splits to run side by side.
+    random_state : int | numpy.random.RandomState | numpy.random.Generator | None
+        The seed of the splits and of the network.
+
+    Attributes
+    ----------
+    influence_ : ndarray, shape (n_factors, n_times)
+        Near zero for a factor without an effect of its own, and up to about one for a
+        factor that is decoded without error. It has no unit and no direction.
+    decoding_ : ndarray, shape (n_factors, n_times)
+        For comparison, plain decoding: the correlation of each decoded factor with the
+        true one in the other half.
+    factor_names_ : list of str
+        The columns of the design matrix, without the intercept.
+    pattern_ : ndarray, shape (n_factors, n_channels, n_times)
+        The encoding model of all epochs, in sensor units per unit of each factor.
+
+    See Also
+    --------
+    EncodingModel, group_influence, mne_posthoc.viz.plot_influence
+
+    References
+    ----------
+    .. footbibliography::
+    """
+
+    def __init__(
+        self,
+        solver: Any = "ridge",
+        *,
+        alpha: Tunable = "auto",
+        n_splits: int = 20,
+        cv: Any = None,
+        scaling: str | None = "feature",
+        picks: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.solver = solver
+        self.alpha = alpha
+        self.n_splits = n_splits
+        self.cv = cv
+        self.scaling = scaling
+        self.picks = picks
+        self.tmin = tmin
+        self.tmax = tmax
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, factors: Any = None, groups: Any = None) -> Self:
+        """Estimate the influence of each factor at each time.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            The data. A 2-D array counts as one time.
+        factors : str | list of str | pandas.DataFrame | array | None
+            A formula, metadata columns or values, as in :func:`design_matrix`.
+        groups : array-like | str | None
+            A label for each epoch, or a metadata column. Epochs with one label, such
+            as those of a run, stay in one half.
+
+        Returns
+        -------
+        self : BackToBack
+            The fitted model.
+        """
+        seed = self.random_state
+        if isinstance(seed, np.random.Generator):
+            seed = seed.integers(2**31)
+        rng = check_random_state(seed)
+        solver = make_solver(self.solver, self.alpha, rng.randint(2**31 - 1))
+        data, layout, _, matrix = self._read(X, factors)
+        matrix = matrix.drop(columns=INTERCEPT, errors="ignore")
+        if not matrix.shape[1]:
+            raise ValueError("There is only an intercept. Name at least one factor.")
+        matrix.insert(0, INTERCEPT, 1.0)
+        check_rank(matrix)
+        splits = self._splits(matrix, _read_groups(groups, X, len(data)), rng)
+
+        values = matrix.to_numpy()[:, 1:]
+        values = (values - values.mean(axis=0)) / values.std(axis=0)
+        scaled = _standardise(data, self.scaling)
+        results = Parallel(self.n_jobs)(
+            delayed(_one_split)(scaled, values, first, second, solver)
+            for first, second in splits
+        )
+        self.influence_, self.decoding_ = np.mean(results, axis=0)
+        self.pattern_ = least_squares(matrix.to_numpy(), data)[0][1:]
+        self.factor_names_ = list(matrix.columns[1:])
+        self._layout, self._n_epochs = layout, len(data)
+        return self
+
+    def _splits(
+        self, matrix: pd.DataFrame, groups: Array | None, rng: np.random.RandomState
+    ) -> list[tuple[Array, Array]]:
+        """Return splits in whose halves all factors can be told apart."""
+        n_epochs, least = len(matrix), 2 * max(matrix.shape[1] + 1, 4)
+        if n_epochs < least:
+            raise ValueError(
+                f"Two halves need at least {least} epochs for these factors, got "
+                f"{n_epochs}. Use more epochs or fewer factors."
+            )
+        values = matrix.to_numpy()
+
+        def confounded(split: tuple[Array, Array]) -> str:
+            columns = np.union1d(*(collinear_columns(values[half]) for half in split))
+            return listing(matrix.columns[columns[columns > 0]])
+
+        if self.cv is not None:
+            splits = list(check_cv(self.cv).split(values, values[:, 1], groups))
+            if not splits or any(np.intersect1d(*split).size for split in splits):
+                raise ValueError("cv must give splits whose two parts share no epoch.")
+            if names := next(filter(None, map(confounded, splits)), ""):
+                raise ValueError(
+                    f"In one part of a split of cv, the factors {names} are constant "
+                    "or collinear. Use larger, shuffled parts, or cv=None."
+                )
+            return splits
+        if not isinstance(self.n_splits, Integral) or self.n_splits < 1:
+            raise ValueError(f"n_splits must be 1 or more, got {self.n_splits!r}.")
+        groups = np.arange(n_epochs) if groups is None else groups
+        n_groups, splits = groups.max() + 1, []
+        for _ in range(self.n_splits):
+            # Drawing anew looks at the factors alone, so it cannot bias the result.
+            for _ in range(_ATTEMPTS):
+                first = rng.permutation(n_groups)[groups] < (n_groups + 1) // 2
+                split = np.flatnonzero(first), np.flatnonzero(~first)
+                if not (names := confounded(split)):
+                    break
+            else:
+                raise ValueError(
+                    f"The factors {names} are constant or collinear in one half of "
+                    "every split. Merge rare levels, or leave out those factors."
+                )
+            splits.append(split)
+        return splits
+
+
+def _read_groups(groups: Any, X: Any, n_epochs: int) -> Array | None:
+    """Return the group of each epoch as a number from zero."""
+    if groups is None:
+        return None
+    if isinstance(groups, str):
+        table = trial_table(X)
+        if table is None or groups not in table:
+            raise ValueError(f"groups={groups!r} is not a metadata column of X.")
+        groups = table[groups]
+    if np.shape(groups) != (n_epochs,):
+        raise ValueError(
+            f"groups has the shape {np.shape(groups)} but there are {n_epochs} epochs."
+        )
+    codes = pd.factorize(np.asarray(groups))[0]
+    if codes.min() < 0 or codes.max() < 1:
+        raise ValueError(
+            "groups needs a label for each epoch, and at least two labels."
+        )
+    return codes
+
+
+def _standardise(data: Array, scaling: str | None) -> Array:
+    """Centre and scale, to the shape (n_times, n_epochs, n_channels)."""
+    mean = data.mean(axis=0)
+    centred = data - mean
+    centred[:, np.ptp(data, axis=0) == 0] = 0  # not even rounding error
+    centred /= feature_scale(centred, mean, scaling)
+    return np.ascontiguousarray(centred.transpose(2, 0, 1))
+
+
+def _one_split(
+    data: Array, factors: Array, first: Array, second: Array, solver: Solver
+) -> Array:
+    """Return the influence and the plain decoding, shape (2, n_factors, n_times)."""
+    known, true = (factors[i] - factors[i].mean(axis=0) for i in (first, second))
+    step, blocks = max(1, _BLOCK // data[0].size), []
+    for start in range(0, len(data), step):
+        train, test = (data[start : start + step].take(i, 1) for i in (first, second))
+        mean = train.mean(axis=1, keepdims=True)
+        train -= mean
+        test -= mean
+        blocks.append(solver(train, known, test))
+    decoded = np.concatenate(blocks)  # (time, epoch, factor)
+    decoded -= decoded[:, :1].copy()  # makes a constant output exactly zero
+    decoded -= decoded.mean(axis=1, keepdims=True)
+    influence = np.einsum("fe,tef->ft", np.linalg.pinv(true), decoded)
+    norms = np.linalg.norm(decoded, axis=1) * np.linalg.norm(true, axis=0)
+    products = np.einsum("ef,tef->tf", true, decoded)
+    return np.array([influence, (products / np.where(norms > 0, norms, 1)).T])

@@ -1,0 +1,234 @@
+"""From factors, in any of their forms, to a design matrix."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..features._checks import listing
+from ..features._epochs import is_epochs, names_columns, stack_epochs
+from ._formula import evaluate_formula, formula_columns
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Design:
+    """How factors were coded, so that new ones can be coded alike.
+
+    Attributes
+    ----------
+    columns : list of str
+        The columns of the table that are read.
+    levels : dict
+        The levels of each categorical column, the reference first.
+    formula : str | None
+        The formula. None is an intercept and each column by itself.
+    training : pandas.DataFrame | None
+        With a formula, the columns at fit: they define spline knots and means.
+    """
+
+    columns: list[str]
+    levels: dict[str, list[Any]]
+    formula: str | None = None
+    training: pd.DataFrame | None = None
+
+    def matrix(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Code a table, with one column of floats for each coefficient."""
+        table = self.select(table)
+        if self.formula is not None:
+            matrix = evaluate_formula(self.formula, self.training, table)
+        else:
+            coded = {INTERCEPT: np.ones(len(table))}
+            for name, column in table.items():
+                if name not in self.levels:
+                    coded[name] = column
+                for level in self.levels.get(name, [])[1:]:
+                    coded[f"{name}[T.{level}]"] = column == level
+            matrix = pd.DataFrame(coded, dtype=float)
+        _check_present(~np.isfinite(matrix))
+        return matrix
+
+    def select(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Copy the columns that are read, as numbers or as the known categories."""
+        selected = _take(table, self.columns)
+        for name, column in selected.items():
+            if name not in self.levels:
+                whole = column.dtype.kind in "biu"  # so that C(run) has levels 1, 2
+                selected[name] = column.astype(int if whole else float)
+            elif new := set(column) - set(self.levels[name]):
+                raise ValueError(
+                    f"The factor {name!r} has the levels {listing(new)}, but at fit "
+                    f"only {listing(self.levels[name])}. Fit on all levels."
+                )
+            else:
+                selected[name] = pd.Categorical(list(column), self.levels[name])
+        return selected
+
+
+def design_matrix(epochs: Any, factors: Any = None) -> pd.DataFrame:
+    """Make the design matrix that the encoding models would use.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs | pandas.DataFrame
+        The epochs, or their metadata.
+    factors : str | list of str | pandas.DataFrame | array | None
+        A formula such as ``"length * C(task) + bs(frequency, df=4)"``, the names of
+        metadata columns, or the values with one row an epoch. The event names are
+        available as the column ``event``, which None stands for.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each epoch and one column for each coefficient. There is an
+        intercept unless the formula starts with ``0 +``. Text and categorical columns
+        are dummy-coded against their first level.
+    """
+    if isinstance(epochs, pd.DataFrame):
+        return make_design(factors, epochs, len(epochs))[1]
+    stack = stack_epochs(epochs)
+    return make_design(factors, trial_table(stack), len(stack))[1]
+
+
+def trial_table(X: Any) -> pd.DataFrame | None:
+    """Return the metadata with the event names, or None if X is an array."""
+    if not is_epochs(X):
+        return None
+    stack = stack_epochs(X)
+    return with_events(stack.metadata, stack.event_names)
+
+
+def with_events(metadata: pd.DataFrame | None, names: Array) -> pd.DataFrame:
+    """Add the column "event" to a copy of the metadata, unless they have one."""
+    if metadata is None:
+        return pd.DataFrame({"event": names})
+    return metadata if "event" in metadata else metadata.assign(event=names)
+
+
+def make_design(
+    factors: Any, metadata: pd.DataFrame | None, n_epochs: int
+) -> tuple[Design, pd.DataFrame]:
+    """Learn how to code the factors; return that and their design matrix."""
+    formula, factors = None, "event" if factors is None else factors
+    if not names_columns(factors, n_epochs):
+        table = as_table(factors, n_epochs)
+        columns = list(table.columns)
+    elif metadata is None:
+        raise ValueError(
+            f"factors={factors!r} refers to metadata, but X is an array. Pass Epochs, "
+            "or the values of the factors."
+        )
+    elif not isinstance(factors, str):
+        table, columns = metadata, list(factors)
+    elif factors in metadata.columns:
+        table, columns = metadata, [factors]
+    else:
+        table, columns, formula = metadata, formula_columns(factors), factors
+    levels = {}
+    for name, column in _take(table, columns).items():
+        if not pd.api.types.is_numeric_dtype(column.infer_objects()):
+            levels[name] = _levels(name, column)
+    if formula is None and INTERCEPT in columns:
+        # The output of design_matrix: the intercept is added anew.
+        if (table[INTERCEPT] != 1).any():
+            raise ValueError(f"The name {INTERCEPT!r} is taken. Rename that factor.")
+        columns.remove(INTERCEPT)
+    design = Design(columns, levels, formula)
+    if formula is not None:
+        design = replace(design, training=design.select(table))
+    return design, design.matrix(table)
+
+
+def as_table(values: Any, n_epochs: int | None, names: Any = None) -> pd.DataFrame:
+    """Turn values into a table; `names` are for columns that have none."""
+    if isinstance(values, pd.Series) and values.name is not None:
+        values = values.to_frame()
+    if isinstance(values, dict | pd.DataFrame):
+        table = pd.DataFrame(values).rename(columns=str)
+    else:
+        if np.ndim(values) not in (1, 2):
+            raise ValueError(
+                "factors must be a formula, column names, a DataFrame or an array of "
+                f"shape (n_epochs, n_factors), got the shape {np.shape(values)}."
+            )
+        table = pd.DataFrame(values)
+        if names is not None and len(names) != table.shape[1]:
+            raise ValueError(
+                f"Got {table.shape[1]} factors, but at fit {listing(names)}."
+            )
+        table.columns = names or [f"x{index}" for index in range(table.shape[1])]
+    if n_epochs is not None and len(table) != n_epochs:
+        raise ValueError(
+            f"The factors have {len(table)} rows but there are {n_epochs} epochs. Give "
+            "one row for each epoch that is left, in the same order."
+        )
+    return table
+
+
+def collinear_columns(matrix: Array) -> Array:
+    """Return the indices of the columns that are combinations of other columns."""
+    norms = np.linalg.norm(matrix, axis=0)
+    unit = matrix / np.where(norms > 0, norms, 1)
+    _, singular, directions = np.linalg.svd(unit, len(unit) < unit.shape[1])
+    rank = np.sum(singular > 1e-7)  # also catches copies in single precision
+    return np.flatnonzero(np.linalg.norm(directions[rank:], axis=0) > 1e-5)
+
+
+def check_rank(matrix: pd.DataFrame) -> None:
+    """Raise if the effects of the columns cannot be told apart, naming them."""
+    if not matrix.shape[1]:
+        raise ValueError("The design has no columns. Name at least one factor.")
+    if len(matrix) <= matrix.shape[1]:
+        raise ValueError(
+            f"There are {len(matrix)} epochs for {matrix.shape[1]} coefficients "
+            f"({listing(matrix.columns)}). Use fewer factors or levels."
+        )
+    names = list(matrix.columns[collinear_columns(matrix.to_numpy())])
+    factors = [name for name in names if name != INTERCEPT]
+    if len(factors) == 1:
+        raise ValueError(
+            f"The factor {factors[0]} is constant, so it is collinear with the "
+            "intercept. Leave it out."
+        )
+    if factors:
+        raise ValueError(
+            f"The factors {listing(names, 30)} are collinear: one follows from the "
+            "others, so their effects cannot be told apart. Leave one out."
+        )
+
+
+def _take(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Copy columns that must be there, once, and complete."""
+    if absent := [repr(name) for name in columns if name not in table.columns]:
+        raise ValueError(
+            f"There is no metadata column {listing(absent)}: the columns are "
+            f"{listing(table.columns, 40)}."
+        )
+    taken = table[columns].reset_index(drop=True)
+    if twice := set(taken.columns[taken.columns.duplicated()]):
+        raise ValueError(f"Several factors are called {listing(twice)}. Rename them.")
+    _check_present(taken.isna() | taken.isin([np.inf, -np.inf]))
+    return taken
+
+
+def _check_present(missing: pd.DataFrame) -> None:
+    if missing.to_numpy().any():
+        raise ValueError(
+            f"The factors {listing(missing.columns[missing.any()])} are missing (NaN) "
+            f"or infinite in epochs {listing(np.flatnonzero(missing.any(axis=1)))}. "
+            "Fill these in, or leave those epochs out."
+        )
+
+
+def _levels(name: str, column: pd.Series) -> list[Any]:
+    """Return the levels that occur, in a categorical's own order or else sorted."""
+    levels = pd.Categorical(column).remove_unused_categories().categories.tolist()
+    if len(levels) == 1:
+        raise ValueError(
+            f"The factor {name} is constant: it is {levels[0]!r} in all epochs. Leave "
+            "it out, or name other factors."
+        )
+    return levels

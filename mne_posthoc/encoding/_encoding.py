@@ -1,0 +1,230 @@
+"""The mass-univariate encoding model."""
+
+from typing import Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array
+from ..features._checks import listing
+from ..features._epochs import is_epochs, stack_epochs
+from ..features._layout import Layout, pick_channels
+from ._base import FactorModel, least_squares
+from ._design import as_table, check_rank, make_design, trial_table, with_events
+from ._expansion import deconvolve
+
+
+class EncodingModel(FactorModel):
+    """Regress every channel and time on the factors, by least squares.
+
+    Parameters
+    ----------
+    picks : str | array-like | slice | None
+        The channels, as in MNE. None takes the good data channels.
+    tmin, tmax : float | None
+        The time window, in seconds. :meth:`fit_raw` needs both.
+
+    Attributes
+    ----------
+    factor_names_ : list of str
+        The columns of the design matrix, the intercept included.
+    pattern_ : ndarray, shape (n_columns, n_channels, n_times)
+        The coefficients, in sensor units per unit of each column.
+    t_values_ : ndarray, shape (n_columns, n_channels, n_times) | None
+        Each coefficient over its standard error, for independent epochs. None after
+        :meth:`fit_raw`, since neighbouring samples are not independent.
+
+    See Also
+    --------
+    BackToBack, design_matrix
+    """
+
+    def __init__(
+        self, picks: Any = None, tmin: float | None = None, tmax: float | None = None
+    ) -> None:
+        self.picks = picks
+        self.tmin = tmin
+        self.tmax = tmax
+
+    def fit(self, X: Any, factors: Any = None) -> Self:
+        """Fit on epochs.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            The data.
+        factors : str | list of str | pandas.DataFrame | array | None
+            A formula, metadata columns or values, as in :func:`design_matrix`.
+
+        Returns
+        -------
+        self : EncodingModel
+            The fitted model.
+        """
+        data, layout, design, matrix = self._read(X, factors)
+        check_rank(matrix)
+        pattern, variances = least_squares(matrix.to_numpy(), data)
+        residuals = np.tensordot(matrix.to_numpy(), pattern, 1)
+        residuals -= data
+        noise = _power(residuals) / (len(data) - len(pattern))
+        noise[noise <= 1e-24 * _power(data) / len(data)] = np.inf  # flat: t is zero
+        errors = np.sqrt(variances[:, None, None] * noise)
+        self.t_values_: Array | None = pattern / errors
+        self.pattern_, self.factor_names_ = pattern, list(matrix.columns)
+        self._layout, self._design, self._n_epochs = layout, design, len(data)
+        return self
+
+    def fit_raw(
+        self,
+        raw: mne.io.BaseRaw,
+        events: Array,
+        factors: Any = None,
+        *,
+        event_id: dict[str, int] | None = None,
+        metadata: pd.DataFrame | None = None,
+    ) -> Self:
+        """Fit on continuous data, separating responses that overlap in time.
+
+        Each column of the design is expanded to one for every lag from ``tmin`` to
+        ``tmax`` :footcite:`Ehinger2019`. Stretches annotated as bad are left out. The
+        signal between responses is taken to be zero, so high-pass filter it first.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            The recording. Projectors that are not yet applied are not applied.
+        events : ndarray, shape (n_events, 3)
+            All events that evoke a response, as for :class:`mne.Epochs`.
+        factors : str | list of str | pandas.DataFrame | array | None
+            As in :func:`design_matrix`, with one row an event. None gives each kind of
+            event its own response, under its own name.
+        event_id : dict | None
+            The name of each event code, for the column ``event``. It selects nothing.
+        metadata : pandas.DataFrame | None
+            The columns that ``factors`` refers to, with one row an event.
+
+        Returns
+        -------
+        self : EncodingModel
+            The fitted model.
+
+        References
+        ----------
+        .. footbibliography::
+        """
+        onsets = _onsets(raw, events)
+        if self.tmin is None or self.tmax is None or self.tmin > self.tmax:
+            raise ValueError(
+                "fit_raw needs the extent of a response, tmin before tmax, as in "
+                f"EncodingModel(tmin=-0.2, tmax=0.8); got {self.tmin} and {self.tmax}."
+            )
+        by_code = {code: name for name, code in (event_id or {}).items()}
+        kinds = np.array([by_code.get(code, str(code)) for _, _, code in events])
+        table = None if metadata is None else as_table(metadata, len(onsets))
+        table = with_events(table, kinds)
+        if factors is None and table["event"].nunique() == 1:
+            design, matrix = make_design("1", table, len(onsets))
+            matrix.columns = [str(table["event"].iloc[0])]
+        elif factors is None:
+            design, matrix = make_design("0 + C(event)", table, len(onsets))
+            matrix.columns = [name[len("C(event)[") : -1] for name in matrix.columns]
+        else:
+            design, matrix = make_design(factors, table, len(onsets))
+        check_rank(matrix)
+        sfreq, names = raw.info["sfreq"], list(matrix.columns)
+        lags = np.arange(round(self.tmin * sfreq), round(self.tmax * sfreq) + 1)
+        channels = pick_channels(raw.info, self.picks)
+        self.pattern_ = deconvolve(
+            raw, channels, onsets, lags, matrix.to_numpy(), names
+        )
+        self.t_values_, self.factor_names_ = None, names
+        self._design, self._n_epochs = design, len(onsets)
+        self._layout = Layout(
+            shape=(len(channels), len(lags)),
+            source_shape=(raw.info["nchan"], len(lags)),
+            channels=channels,
+            info=mne.pick_info(raw.info, channels, verbose="error"),
+            times=lags / sfreq,
+            tmin=self.tmin,
+            tmax=self.tmax,
+        )
+        return self
+
+    def predict(self, factors: Any) -> Array:
+        """Predict the response to given values of the factors.
+
+        Parameters
+        ----------
+        factors : mne.Epochs | pandas.DataFrame | dict | array
+            The columns that were used at fit, before any coding. Of Epochs, only the
+            metadata and event names are read.
+
+        Returns
+        -------
+        ndarray, shape (n_rows, n_channels, n_times)
+            The responses, in sensor units.
+        """
+        check_is_fitted(self)
+        table = trial_table(factors)
+        if table is None:
+            table = as_table(factors, None, self._design.columns)
+        return np.tensordot(self._design.matrix(table).to_numpy(), self.pattern_, 1)
+
+    def score(self, X: Any, factors: Any = None) -> float:
+        """Return the explained share of the variance over epochs.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data.
+        factors : pandas.DataFrame | array | None
+            The values, as in :meth:`predict`. None takes them from the metadata.
+
+        Returns
+        -------
+        float
+            R² of each channel over all its times, averaged over the channels.
+        """
+        check_is_fitted(self)
+        X = stack_epochs(X) if is_epochs(X) else X
+        data = np.atleast_3d(self._layout.extract(X, type(self).__name__))
+        if factors is None and not is_epochs(X):
+            raise ValueError("X is an array, so score needs the values of the factors.")
+        if factors is not None:
+            factors = as_table(factors, len(data), self._design.columns)
+        residuals = data - self.predict(X if factors is None else factors)
+        total = _power(data - data.mean(axis=0)).sum(axis=1)
+        varies = total > 1e-24 * _power(data).sum(axis=1)
+        if not varies.any():
+            raise ValueError("R² needs at least two epochs that differ.")
+        return float(1 - np.mean(_power(residuals).sum(axis=1)[varies] / total[varies]))
+
+
+def _power(data: Array) -> Array:
+    """Sum the squares over epochs."""
+    return np.einsum("ect,ect->ct", data, data)
+
+
+def _onsets(raw: mne.io.BaseRaw, events: Array) -> Array:
+    """Return the position of each event in the data of the recording."""
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise TypeError(
+            f"Expected a Raw, got {type(raw).__name__}. For Epochs, use fit."
+        )
+    events = np.asarray(events)
+    if events.shape[1:] != (3,) or not len(events) or events.dtype.kind not in "iu":
+        raise ValueError(
+            "events must be integers of shape (n_events, 3), as mne.find_events gives; "
+            f"got {events.dtype} of shape {events.shape}."
+        )
+    onsets = events[:, 0].astype(np.int64) - raw.first_samp
+    outside = np.flatnonzero((onsets < 0) | (onsets >= raw.n_times))
+    if len(outside):
+        raise ValueError(
+            f"The events {listing(outside)} lie outside the recording, samples "
+            f"{raw.first_samp} to {raw.last_samp}. Find them anew after cropping or "
+            "resampling."
+        )
+    return onsets

@@ -1,0 +1,110 @@
+"""A test of influence across participants."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array
+from ._back_to_back import BackToBack
+
+
+@dataclass(frozen=True)
+class GroupInfluence:
+    """The influence of each factor in a group, from :func:`group_influence`.
+
+    Attributes
+    ----------
+    factor_names : list of str
+        The factors.
+    times : ndarray, shape (n_times,) | None
+        The times in seconds, or None if the models were fitted on arrays.
+    influence : ndarray, shape (n_participants, n_factors, n_times)
+        Each participant's influence.
+    t_values : ndarray, shape (n_factors, n_times)
+        The mean over participants, over its standard error.
+    p_values : ndarray, shape (n_factors, n_times)
+        One-sided, and corrected over all factors and times.
+    """
+
+    factor_names: list[str]
+    times: Array | None = field(repr=False)
+    influence: Array = field(repr=False)
+    t_values: Array = field(repr=False)
+    p_values: Array = field(repr=False)
+
+
+def group_influence(
+    models: Sequence[BackToBack], *, n_permutations: int = 10_000, random_state: Any = 0
+) -> GroupInfluence:
+    """Test where the influence is above zero across participants.
+
+    The signs of whole participants are flipped, and each t value is compared with the
+    largest over all factors and times. That controls the chance of any false positive.
+
+    Parameters
+    ----------
+    models : list of BackToBack
+        One fitted model for each participant, with the same factors and times. The
+        smallest possible p value is ``2 ** -len(models)``.
+    n_permutations : int
+        The number of sign flips. If there are no more than that, all are used.
+    random_state : int | numpy.random.Generator | None
+        The seed of the flips.
+
+    Returns
+    -------
+    GroupInfluence
+        The influences, t values and corrected p values.
+    """
+    models = _check_alike(models)
+    if n_permutations < 1:
+        raise ValueError(f"n_permutations must be 1 or more, got {n_permutations}.")
+    influence, n = np.array([model.influence_ for model in models]), len(models)
+    if 2**n <= n_permutations:
+        signs = np.array(list(itertools.product([1.0, -1.0], repeat=n)))
+    else:
+        rng = np.random.default_rng(random_state)
+        signs = rng.choice([1.0, -1.0], (n_permutations, n))
+        signs[0] = 1  # the observed data count as one of the flips
+    # Flips keep the sum of squares, so t rises with the sum of these shares.
+    norms = np.linalg.norm(influence, axis=0)
+    shares = influence / np.where(norms > 1e-12, norms, np.inf)
+    blocks = np.array_split(signs, 1 + len(signs) // 500)
+    largest = np.concatenate([(b @ shares.reshape(n, -1)).max(axis=1) for b in blocks])
+    observed = shares.sum(axis=0)
+    below = np.searchsorted(np.sort(largest), observed - 1e-12)
+    t_values = observed * np.sqrt((n - 1) / np.maximum(n - observed**2, 1e-30))
+    names, times = list(models[0].factor_names_), models[0].times_
+    return GroupInfluence(names, times, influence, t_values, 1 - below / len(signs))
+
+
+def _check_alike(models: Any) -> list[BackToBack]:
+    """Raise unless these are fitted models with equal factors and times."""
+    models = [models] if isinstance(models, BackToBack) else list(models)
+    if len(models) < 2 or not all(isinstance(m, BackToBack) for m in models):
+        raise ValueError("Give a list of two or more BackToBack, one a participant.")
+    if len({id(model) for model in models}) < len(models):
+        raise ValueError(
+            "The list holds the same model twice: fit changes a model and returns it. "
+            "Make a new BackToBack for each participant."
+        )
+    first = models[0]
+    for index, model in enumerate(models):
+        check_is_fitted(model)
+        if model.factor_names_ != first.factor_names_:
+            raise ValueError(
+                f"Models 0 and {index} have other factors: {first.factor_names_} and "
+                f"{model.factor_names_}. Fit all with the same factors and levels."
+            )
+        times = [np.nan if m.times_ is None else m.times_ for m in (first, model)]
+        if model.influence_.shape != first.influence_.shape or not np.allclose(
+            times[0], times[1], rtol=0, atol=1e-6, equal_nan=True
+        ):
+            raise ValueError(
+                f"Models 0 and {index} have other times. Resample and crop alike."
+            )
+    return models

@@ -1,0 +1,81 @@
+"""The influence of factors over time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.utils.validation import check_is_fitted
+
+from ..encoding import BackToBack, GroupInfluence
+from ._common import finish, get_axes
+
+
+def plot_influence(
+    result: BackToBack | GroupInfluence,
+    *,
+    kind: str = "influence",
+    alpha: float = 0.05,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Draw each factor's influence over time.
+
+    Parameters
+    ----------
+    result : BackToBack | GroupInfluence
+        One participant's fitted model, or a group's result. A group is drawn as its
+        mean and standard error, with marks below where the influence is significant.
+    kind : {"influence", "decoding"}
+        For one participant, ``"decoding"`` draws plain decoding instead.
+    alpha : float
+        The level for a group's corrected p values.
+    axes : matplotlib.axes.Axes | None
+        Where to draw. None makes a new figure.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    if not isinstance(result, BackToBack | GroupInfluence):
+        raise TypeError(
+            f"Expected a BackToBack or a GroupInfluence, got {type(result).__name__}. "
+            "Pass a list of models through group_influence first."
+        )
+    kinds = ["influence"] + ["decoding"] * isinstance(result, BackToBack)
+    if kind not in kinds:
+        raise ValueError(f"kind must be one of {kinds} for this result, got {kind!r}.")
+    if isinstance(result, BackToBack):
+        check_is_fitted(result)
+        names, times = result.factor_names_, result.times_
+        curves = getattr(result, f"{kind}_")
+    else:
+        names, times = result.factor_names, result.times
+        curves = result.influence.mean(axis=0)
+
+    figure, grid = get_axes(axes, figsize=(7, 3.5))
+    ax = grid[0, 0]
+    ax.set_xlabel("Sample" if times is None else "Time (s)")
+    ax.set_ylabel("Influence" if kind == "influence" else "Plain decoding (r)")
+    times = np.arange(curves.shape[1]) if times is None else times
+    lines = ax.plot(times, curves.T, marker="o" if len(times) == 1 else "")
+    title = None
+    if isinstance(result, GroupInfluence):
+        n = len(result.influence)
+        errors = result.influence.std(axis=0, ddof=1) / np.sqrt(n)
+        low, high = curves - errors, curves + errors
+        gap = 0.04 * (max(high.max(), 0) - min(low.min(), 0))
+        for row, line in enumerate(lines):
+            colour, marked = line.get_color(), times[result.p_values[row] < alpha]
+            ax.fill_between(times, low[row], high[row], color=colour, alpha=0.25, lw=0)
+            height = np.full(len(marked), min(low.min(), 0) - gap * (row + 1))
+            ax.scatter(marked, height, s=9, marker="s", color=colour)
+        title = f"Mean ± s.e.m. of {n}\n■ p < {alpha:g}, corrected"
+    ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    ax.margins(x=0)
+    ax.spines[["top", "right"]].set_visible(False)
+    labels = [name.replace("$", r"\$") for name in names]
+    ax.legend(lines, labels, title=title, title_fontsize="small", frameon=False)
+    return finish(figure, show)
