@@ -60,7 +60,7 @@ def evaluate(
         A number gives shuffled folds, stratified for classes, that keep groups whole.
     groups : str | array-like | list | dict | None
         Which epochs must stay on one side of a split, such as runs; given like ``y``.
-        A model with an inner ``cv`` gets the groups too.
+        A model whose ``fit`` takes groups gets them too, for its inner splits.
     refit : bool
         Whether to fit each model once more, on all epochs, for its pattern.
     keep_models : bool

@@ -10,7 +10,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from .. import decoding
 from .._typing import Tunable
+from ..covariance import Kronecker
 from ..features import EpochsVectorizer
+from ..patterns import GaussianWindow
 from ._templates import GrandAverage
 
 
@@ -85,9 +87,6 @@ def make_ladder(
     ----------
     .. footbibliography::
     """
-    from ..covariance import Kronecker
-    from ..patterns import GaussianWindow
-
     base, data = _base_model(task), {"picks": picks, "tmin": tmin, "tmax": tmax}
     regress = task == "regression"
     posthoc = decoding.PostHocRegressor if regress else decoding.PostHocClassifier

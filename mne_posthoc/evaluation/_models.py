@@ -134,26 +134,23 @@ class Fold:
     def patterns(self, chain: Chain) -> tuple[Any, Patterns]:
         """Return the fitted model and its patterns; none if it has none."""
         model, _, _ = self.fit(chain)
-        last, classes = last_step(model), self._recording.classes
+        last, classes = inner_model(model), self._recording.classes
         targets = [None] if classes is None or len(classes) == 2 else classes.tolist()
-        own = last is model and hasattr(last, "get_pattern")
-        epochs = None if own else self._recording.epochs[self._train]
         found: Patterns = {}
         for kind in ("modified", "initial")[: 1 + hasattr(last, "initial_pattern_")]:
             try:
-                found[kind] = {
-                    target: decoding.get_pattern(
-                        model,
-                        None if hasattr(last, "initial_pattern_") else epochs,
-                        target=target,
-                        kind=kind,
-                    )
-                    for target in targets
-                }
+                found[kind] = {t: self.pattern(model, t, kind) for t in targets}
             except (TypeError, ValueError) as error:
                 mne.utils.logger.info(f"{type(last).__name__} has no pattern: {error}")
                 return model, {}
         return model, {"initial": found["modified"], **found}
+
+    def pattern(self, model: Any, target: Any, kind: str) -> mne.Evoked:
+        """Return one pattern of a model that was fitted here."""
+        epochs, y = self._recording.epochs[self._train], self._targets()
+        if kind == "initial" and not hasattr(inner_model(model), "initial_pattern_"):
+            kind = "modified"
+        return decoding.get_pattern(model, epochs, y=y, target=target, kind=kind)
 
     def _copy(self, data: tuple[Any, Any] | None) -> tuple[Any, Any]:
         """Give a step its own input, since it may work in place."""
@@ -187,12 +184,10 @@ class Fold:
         return pd.Series(self.y, name=self._recording.target, copy=True)
 
     def _groups_for(self, step: Any) -> dict[str, Array]:
-        """Hand the groups to a step that has an inner cv to use them."""
+        """Hand the groups to a step that can keep them whole in its inner splits."""
         groups, cv = self._recording.groups, getattr(step, "cv", None)
-        if groups is None or cv is None:
-            return {}
         searches = hasattr(step, "refit") and "Group" in type(cv).__name__
-        if searches or has_fit_parameter(step, "groups"):
+        if groups is not None and (searches or has_fit_parameter(step, "groups")):
             return {"groups": groups[self._train]}
         return {}
 
@@ -202,12 +197,22 @@ def last_step(model: Any) -> Any:
     return last_step(model[-1]) if isinstance(model, Pipeline) else model
 
 
+def inner_model(model: Any) -> Any:
+    """Return the fitted estimator at the heart of pipelines and searches."""
+    model = last_step(model)
+    return (
+        inner_model(model.best_estimator_)
+        if hasattr(model, "best_estimator_")
+        else model
+    )
+
+
 def tuned_values(model: Any) -> dict[str, float]:
     """Collect the numbers that a fitted estimator chose for itself."""
     found = {
         **{n: getattr(model, f"{n}_", None) for n in ("alpha", "C", "l1_ratio")},
         **getattr(model, "best_params_", {}),
-        **getattr(model, "params_", {}),
+        **getattr(inner_model(model), "params_", {}),
     }
     numbers = {name: np.ravel(value) for name, value in found.items()}
     return {

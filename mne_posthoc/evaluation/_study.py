@@ -161,7 +161,7 @@ def make_study(outcomes: list[Outcome], models: list[str]) -> Study:
     )
 
 
-def as_score_table(scores: Any) -> pd.DataFrame:
+def as_score_table(scores: Any, models: list[str] | None = None) -> pd.DataFrame:
     """Turn a Study, or a table like its scores, into participants by models."""
     tidy = scores.scores if isinstance(scores, Study) else scores
     if not isinstance(tidy, pd.DataFrame) or not {*_KEYS, "score"} <= set(tidy.columns):
@@ -171,9 +171,11 @@ def as_score_table(scores: Any) -> pd.DataFrame:
         )
     if tidy.empty or tidy.duplicated(_KEYS).any():
         raise ValueError("There must be one score for each participant and model.")
-    models = list(scores._patterns) if tidy is not scores else tidy["model"].unique()
+    known = list(tidy["model"].unique() if tidy is scores else scores._patterns)
+    if unknown := [model for model in models or [] if model not in known]:
+        raise ValueError(f"There is no model {unknown[0]!r}, only {listing(known)}.")
     table = tidy.pivot(index="participant", columns="model", values="score")
-    return table.loc[tidy["participant"].unique(), models]
+    return table.loc[tidy["participant"].unique(), models or known]
 
 
 def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from ..covariance import Shrinkage
 from ._models import Chain
 
 
@@ -57,8 +58,6 @@ def donor_chain(chain: Chain) -> Chain | None:
 
 def without_priors(chain: Chain) -> Chain:
     """Strip a post-hoc model of the tuning that its initial pattern does not need."""
-    from ..covariance import Shrinkage
-
     name, last = chain.steps[-1]
     if not {"cov", "pattern", "normalizer", "cv"} <= set(last.get_params(deep=False)):
         return chain

@@ -133,7 +133,7 @@ class ScalpView:
                     axes=ax,
                     cmap=CMAP,
                     vlim=(-limit, limit),
-                    contours=6 if np.ptp(values) > 1e-6 * limit else 0,
+                    contours=6 if np.ptp(values) > 0.1 * limit else 0,
                     show=False,
                 )
             return

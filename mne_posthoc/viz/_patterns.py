@@ -1,0 +1,276 @@
+"""Figures of patterns: before and after the priors, beside the filter, in a group."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import decoding
+from ..evaluation._models import inner_model
+from ..evaluation._study import Study
+from ..features._checks import listing
+from ..features._epochs import is_epochs
+from ._common import (
+    draw_butterfly,
+    finish,
+    get_axes,
+    picks_by_type,
+    symmetric_limit,
+    type_title,
+    type_unit,
+)
+from ._side_by_side import Column, draw_side_by_side
+from ._two_sensors import draw_two_sensors
+
+
+def plot_patterns(
+    model: Any,
+    target: Any = None,
+    *,
+    epochs: Any = None,
+    y: Any = None,
+    times: Any = None,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot the initial and the modified pattern side by side, on one scale.
+
+    Each channel type gets scalp maps above a butterfly plot. Pairs of planar
+    gradiometers keep their sign, as the field's slope in two directions. Channels
+    without positions are drawn as bars, with a warning.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted linear model or pipeline. One without priors gets a single column.
+    target : str | int | None
+        The class or target, if there are several.
+    epochs : mne.Epochs | None
+        The training epochs, if :func:`~mne_posthoc.get_pattern` needs them.
+    y : array-like | str | None
+        Their targets, likewise.
+    times : float | list of float | None
+        The times of the maps, in seconds. None takes the peaks, or one and its flanks.
+    axes : list of matplotlib.axes.Axes | None
+        For each channel type, its maps row by row and then its butterfly plots.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    names = {"modified": "Pattern"}
+    if hasattr(inner_model(model), "initial_pattern_"):
+        names = {"initial": "Initial pattern", "modified": "Modified pattern"}
+    columns = [
+        Column(name, decoding.get_pattern(model, epochs, y=y, target=target, kind=kind))
+        for kind, name in names.items()
+    ]
+    return finish(draw_side_by_side(columns, times, axes), show)
+
+
+def plot_filter_and_pattern(
+    model: Any,
+    X: Any = None,
+    y: Any = None,
+    *,
+    target: Any = None,
+    times: Any = None,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot a model's weights beside the signal that they extract.
+
+    With an array of two sensors, this is figure 1 of :footcite:t:`vanVliet2020`: both
+    as directions through the data, and how well each recovers the target. Otherwise
+    both are drawn on the scalp, each in its own unit.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted linear model or pipeline.
+    X : mne.Epochs | ndarray, shape (n_observations, 2) | None
+        The training data. This package's estimators do without their Epochs.
+    y : array-like | str | None
+        The targets. Two sensors need them, as numbers.
+    target : str | int | None
+        The class or target, if there are several.
+    times : float | list of float | None
+        The times of the maps, in seconds. None takes them from the pattern.
+    axes : list of matplotlib.axes.Axes | None
+        Three for two sensors; otherwise as in :func:`plot_patterns`.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+    if X is not None and not is_epochs(X):
+        return finish(draw_two_sensors(model, X, y, axes), show)
+    columns = [
+        Column("Filter", decoding.get_filter(model, X, target=target), is_filter=True),
+        Column("Pattern", decoding.get_pattern(model, X, y=y, target=target)),
+    ]
+    return finish(draw_side_by_side(columns, times, axes), show)
+
+
+def plot_window(
+    model: Any,
+    target: Any = None,
+    *,
+    center: float | None = None,
+    width: float | None = None,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot a Gaussian window over the initial pattern, and their product.
+
+    This is figure 4 of :footcite:t:`vanVliet2020`. It shows the window alone;
+    :func:`plot_patterns` shows the effect of all priors together.
+
+    Parameters
+    ----------
+    model : estimator | mne.Evoked
+        A fitted post-hoc model or a pipeline that ends in one, or a pattern.
+    target : str | int | None
+        The class or target, if there are several.
+    center, width : float | None
+        The window's peak and standard deviation, in seconds. None takes the model's.
+    axes : list of matplotlib.axes.Axes | None
+        Two for each channel type.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+    pattern = model
+    if not isinstance(model, mne.Evoked):
+        pattern = decoding.get_pattern(model, target=target, kind="initial")
+    tuned = getattr(inner_model(model), "params_", {})
+    center = tuned.get("GaussianWindow.center") if center is None else center
+    width = tuned.get("GaussianWindow.width") if width is None else width
+    if center is None or width is None or not width > 0:
+        raise ValueError(
+            "There is no window to draw. Fit a model with pattern=GaussianWindow(), or "
+            "pass center and a positive width, in seconds."
+        )
+    times, by_type = pattern.times, picks_by_type(pattern.info)
+    window = np.exp(-0.5 * ((times - center) / width) ** 2)
+    figure, grid = get_axes(axes, len(by_type), 2, figsize=(10, 3.2 * len(by_type)))
+    for (before, after), (ch_type, picks) in zip(grid, by_type.items(), strict=True):
+        unit, factor = type_unit(ch_type)
+        values = pattern.data[picks] * factor
+        limit = symmetric_limit(values)
+        draw_butterfly(before, times, values, "0.25", limit)
+        draw_butterfly(after, times, values * window, "0.25", limit)
+        label = f"Window: {center:.2f} s, width {width:.2f} s (peak = 1)"
+        before.plot(times, limit * window, color="C0", linewidth=2.5, label=label)
+        before.legend(loc="lower left", fontsize="small")
+        for ax in (before, after):
+            ax.set(xlabel="Time (s)", ylabel=f"{type_title(ch_type)} ({unit})")
+    grid[0, 0].set_title("Initial pattern and window")
+    grid[0, 1].set_title("Their product")
+    return finish(figure, show)
+
+
+def plot_pattern_grid(
+    patterns: Any,
+    model: str | None = None,
+    *,
+    target: Any = None,
+    kind: str = "modified",
+    ch_type: str | None = None,
+    n_columns: int | None = None,
+    share_scale: bool = True,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot a butterfly of each participant's pattern.
+
+    These are figures 6 and 7 of :footcite:t:`vanVliet2020`.
+
+    Parameters
+    ----------
+    patterns : Study | dict of mne.Evoked | list of mne.Evoked
+        The result of :func:`~mne_posthoc.evaluation.evaluate`, or the patterns.
+    model : str | None
+        Which of a study's models. None takes the last.
+    target : str | int | None
+        Which of a study's classes, if there are more than two.
+    kind : {"modified", "initial"}
+        A study's patterns after or before the priors.
+    ch_type : str | None
+        The channel type. None takes the first.
+    n_columns : int | None
+        The width of the grid. None makes it about square.
+    share_scale : bool
+        Whether all participants have one vertical scale.
+    axes : list of matplotlib.axes.Axes | None
+        One for each participant.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+    title = ""
+    if isinstance(patterns, Study):
+        model = patterns.summary().index[-1] if model is None else model
+        title = f"{model}: {kind} pattern"
+        patterns = patterns.get_patterns(model, target, kind)
+    elif isinstance(patterns, list | tuple):
+        patterns = {f"sub-{i:02}": pattern for i, pattern in enumerate(patterns, 1)}
+    given = list(patterns.values()) if isinstance(patterns, Mapping) else []
+    if not given or not all(isinstance(pattern, mne.Evoked) for pattern in given):
+        raise TypeError("patterns must be a Study, or a dict or list of Evoked.")
+    ch_type = ch_type or next(iter(picks_by_type(given[0].info)))
+    unit, factor = type_unit(ch_type)
+    picks = {name: picks_by_type(p.info).get(ch_type) for name, p in patterns.items()}
+    if without := [name for name in patterns if picks[name] is None]:
+        raise ValueError(f"{listing(without)}: no channels of ch_type={ch_type!r}.")
+    values = {name: p.data[picks[name]] * factor for name, p in patterns.items()}
+    limit = symmetric_limit(*values.values()) if share_scale else None
+
+    n = len(given)
+    n_columns = min(n_columns or int(np.ceil(np.sqrt(n))), n)
+    n_rows = -(-n // n_columns)
+    size = (1 + 2.1 * n_columns, 1 + 1.4 * n_rows)
+    shape = (n_rows, n_columns) if axes is None else (1, n)
+    figure, grid = get_axes(axes, *shape, figsize=size)
+    for index, (ax, name) in enumerate(zip(grid.flat, patterns, strict=False)):
+        draw_butterfly(ax, patterns[name].times, values[name], "0.2", limit)
+        ax.set_title(str(name), fontsize="medium")
+        if axes is not None:
+            ax.set(xlabel="Time (s)", ylabel=unit)
+        elif share_scale and index % n_columns:
+            ax.tick_params(labelleft=False)
+    if axes is None:
+        for ax in grid.flat[n:]:
+            ax.remove()
+        figure.suptitle(", ".join(filter(None, [title, given[0].comment])))
+        figure.supxlabel("Time (s)", fontsize="medium")
+        figure.supylabel(f"{type_title(ch_type)} ({unit})", fontsize="medium")
+    return finish(figure, show)
