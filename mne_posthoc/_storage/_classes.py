@@ -10,6 +10,11 @@ from typing import Any
 from ._mixin import SaveMixin
 
 OURS = "mne_posthoc"
+#: Where the classes of ours live that a model may hold.
+PACKAGES = (
+    "linear", "features", "preprocessing", "covariance", "patterns", "decoding",
+    "encoding",
+)  # fmt: skip
 
 # By public module. Their constructors only store, and their state is plain data.
 _ESTIMATORS = {
@@ -78,7 +83,9 @@ def name_of(thing: Any, table: dict[str, str]) -> str | None:
 
 def is_ours(cls: type) -> bool:
     """Tell whether a class is one of this package's that hold plain data."""
-    return cls.__module__.startswith(f"{OURS}.") and (
+    return cls.__module__.startswith(
+        tuple(f"{OURS}.{name}." for name in PACKAGES)
+    ) and (
         issubclass(cls, SaveMixin)
         or dataclasses.is_dataclass(cls)
         or hasattr(cls, "_fields")
@@ -87,14 +94,13 @@ def is_ours(cls: type) -> bool:
 
 
 def our_classes(modules: Iterable[ModuleType]) -> dict[str, type]:
-    """Collect, by short name, the classes of ours that these modules define."""
-    found: dict[str, type] = {}
-    for module in modules:
-        for cls in list(vars(module).values()):
-            if isinstance(cls, type) and is_ours(cls):
-                other = found.setdefault(f"{OURS}.{cls.__name__}", cls)
-                assert other is cls, f"{cls} and {other} need different names"
-    return found
+    """Collect our classes from these modules by short name. A test keeps it unique."""
+    return {
+        f"{OURS}.{cls.__name__}": cls
+        for module in modules
+        for cls in list(vars(module).values())
+        if isinstance(cls, type) and is_ours(cls)
+    }
 
 
 def parameters(cls: type) -> dict[str, Any]:

@@ -75,7 +75,7 @@ class Decoder:
             return cls(**state)
         if name in self.ours and not hasattr(cls, "get_params"):
             return _record(cls, state)
-        params.pop("memory", None)  # a Pipeline would unpickle what it finds there
+        params.pop("memory", None)  # a refit would unpickle what it finds in that cache
         known = parameters(cls)
         if gone := [
             f"{key}={params.pop(key)!r}" for key in [*params] if key not in known

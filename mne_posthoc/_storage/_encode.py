@@ -27,13 +27,13 @@ class Encoder:
     ----------
     arrays : list of ndarray
         The large arrays, which the tree refers to by position.
-    left_out : dict
-        The name of each object that a placeholder stands for, by its id.
+    left_out : set of str
+        The names of the objects that placeholders stand for.
     """
 
     def __init__(self) -> None:
         self.arrays: list[Array] = []
-        self.left_out: dict[int, str] = {}
+        self.left_out: set[str] = set()
         self._open: set[int] = set()
 
     def encode(self, value: Any, where: str, optional: bool = False) -> Any:
@@ -89,14 +89,14 @@ class Encoder:
 
     def _placeholder(self, value: Any, where: str, optional: bool) -> Any:
         name = getattr(value, "__name__", type(value).__name__)
-        if not optional and id(value) not in self.left_out:
+        if not optional:
             raise TypeError(
                 f"Cannot save {where}: a model file holds no code, and {name} is not "
                 "among the classes and functions that it can name. Use a step of "
                 "mne_posthoc or a linear model of scikit-learn in its place, or apply "
                 "it outside the saved model."
             )
-        self.left_out[id(value)] = name
+        self.left_out.add(name)
         return {"type": "not_saved", "name": name}
 
     def _list(self, values: Any, where: str, optional: bool) -> list[Any]:
@@ -126,27 +126,27 @@ class Encoder:
         return {**node, "index": len(self.arrays) - 1}
 
     def _ours(self, value: Any, where: str, optional: bool) -> Any:
-        cls = type(value)
+        cls, params = type(value), {}
         if hasattr(value, "get_params"):
             params = value.get_params(deep=False)
             state = {k: v for k, v in vars(value).items() if k not in params}
-            # Our estimators predict from their fitted state alone.
-            optional = optional or any(name.endswith("_") for name in state)
-            encoded = self._fields(params, where, optional)
-            optional = optional and not state
+            params.pop("memory", None)
+        elif dataclasses.is_dataclass(value):
+            state = {f.name: getattr(value, f.name) for f in dataclasses.fields(cls)}
         else:
-            encoded = {}
-            if dataclasses.is_dataclass(value):
-                state = {
-                    f.name: getattr(value, f.name) for f in dataclasses.fields(cls)
-                }
-            else:
-                state = value._asdict() if hasattr(cls, "_fields") else vars(value)
+            state = value._asdict() if hasattr(cls, "_fields") else vars(value)
+        # Our estimators predict from their own fitted arrays: neither from objects
+        # among their parameters, nor from the base model that they keep for inspection.
         return {
             "type": "object",
             "class": f"{OURS}.{cls.__name__}",
-            "params": encoded,
-            "state": self._fields(state, where, optional),
+            "params": self._fields(params, where, optional or bool(state)),
+            "state": {
+                key: self.encode(
+                    item, f"{where}.{key}", optional or key == "estimator_"
+                )
+                for key, item in state.items()
+            },
         }
 
     def _theirs(self, value: Any, name: str, where: str, optional: bool) -> Any:
@@ -170,6 +170,8 @@ class Encoder:
             for key, item in vars(value).items()
             if key not in defaults and key not in _REBUILT and hasattr(value, "fit")
         }
+        if "_label_binarizer" in state:  # a property in some versions, stored in others
+            state["classes_"] = value.classes_
         return {
             "type": "object",
             "class": name,

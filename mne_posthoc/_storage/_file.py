@@ -61,7 +61,7 @@ def write_file(model: Any, path: str | PathLike[str], *, overwrite: bool) -> Non
     if encoder.left_out:
         logger.info(
             f"{path.name} holds only the name of "
-            f"{', '.join(sorted(set(encoder.left_out.values())))}. The model will "
+            f"{', '.join(sorted(encoder.left_out))}. The model will "
             "predict as it does now, but needs that back to be fitted again."
         )
 

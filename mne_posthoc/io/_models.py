@@ -4,12 +4,11 @@ import importlib
 import pkgutil
 from functools import cache
 from os import PathLike
+from types import ModuleType
 from typing import Any
 
-from .._storage._classes import OURS, our_classes
+from .._storage._classes import OURS, PACKAGES, our_classes
 from .._storage._file import read_file, write_file
-
-_PACKAGES = "linear features preprocessing covariance patterns decoding encoding"
 
 
 def write_model(
@@ -67,15 +66,15 @@ def read_model(path: str | PathLike[str]) -> Any:
     ValueError
         If the file is cut off, damaged, of another kind, or in a newer format.
     """
-    return read_file(path, _our_classes())
+    return read_file(path, our_classes(_modules()))
 
 
 @cache
-def _our_classes() -> dict[str, type]:
-    """Find this package's classes that a file may name, wherever they now live."""
+def _modules() -> list[ModuleType]:
+    """Import the modules whose classes a file may name, wherever these now live."""
     modules = []
-    for name in _PACKAGES.split():
+    for name in PACKAGES:
         package = importlib.import_module(f"{OURS}.{name}")
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             modules.append(importlib.import_module(found.name))
-    return our_classes(modules)
+    return modules
