@@ -2,7 +2,22 @@
 
 from ..linear._parameters import Parameter
 from ._base import PatternModifier
+from ._baseline import ZeroBaseline
+from ._shift import TimeShift
 from ._smooth import Smooth
+from ._spatial import SpatialPrior
+from ._template import Template
+from ._transfer import transfer_template
 from ._window import GaussianWindow
 
-__all__ = ["GaussianWindow", "Parameter", "PatternModifier", "Smooth"]
+__all__ = [
+    "GaussianWindow",
+    "Parameter",
+    "PatternModifier",
+    "Smooth",
+    "SpatialPrior",
+    "Template",
+    "TimeShift",
+    "ZeroBaseline",
+    "transfer_template",
+]
