@@ -6,7 +6,7 @@ from scipy import linalg
 from .._typing import Array
 from ..features._context import Context
 
-# Enough whitening to ignore the strongest noise, too little to chase a template's flaws.
+# Whiten enough to ignore the strongest noise, too little to chase a template's flaws.
 _LOADING = 0.5
 
 

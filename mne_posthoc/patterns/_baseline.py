@@ -26,19 +26,19 @@ class ZeroBaseline(PatternModifier):
         self.tmax = tmax
         self.weight = weight
 
-    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+    def prepare(self, context: Context) -> list[Parameter]:
         info, times = context.need_epochs(self)
         if not isinstance(self.tmax, int | float | np.number) or np.isnan(self.tmax):
             raise ValueError(f"tmax must be a time in seconds, got {self.tmax!r}.")
         self._before = times <= self.tmax + 1e-3 / info["sfreq"]
         if self._before.all():
             raise ValueError(
-                f"ZeroBaseline(tmax={self.tmax:g}) would remove the whole pattern, which "
-                f"ends at {times[-1]:g} s. Give an earlier time, in seconds."
+                f"ZeroBaseline(tmax={self.tmax:g}) would remove the whole pattern, "
+                f"which ends at {times[-1]:g} s. Give an earlier time, in seconds."
             )
         return [Parameter("weight", self.weight, (0, 1), 0.8, "logit")]
 
-    def apply(self, patterns: Array, weight: float) -> Array:  # noqa: D102
+    def apply(self, patterns: Array, weight: float) -> Array:
         return patterns * (1 - weight * self._before)
 
     def backward(

@@ -119,8 +119,8 @@ def _usable_rows(evoked: mne.Evoked, info: mne.Info) -> Array:
     if not is_finite.all() or np.iscomplexobj(evoked.data):
         raise ValueError(
             "The template must be real and finite, and is not in "
-            f"{listing(names[rows[~is_finite]]) or 'any channel'}. Mend those channels, "
-            "or mark them as bad."
+            f"{listing(names[rows[~is_finite]]) or 'any channel'}. Mend those "
+            "channels, or mark them as bad."
         )
     return rows
 
@@ -163,7 +163,7 @@ def _match_channels(
     names, kinds = np.array(info["ch_names"]), np.array(info.get_channel_types())
     own_kinds = np.array(source.get_channel_types())
     result = np.full((len(names), values.shape[1]), np.nan)
-    row = {}
+    row: dict[tuple[str, str], int] = {}
     for spell in (_plain, str):  # an exact name wins
         row |= {(spell(n), own_kinds[i]): i for i, n in enumerate(source["ch_names"])}
     for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):

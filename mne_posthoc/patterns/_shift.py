@@ -26,7 +26,7 @@ class TimeShift(PatternModifier):
     def __init__(self, shift: Tunable = "auto") -> None:
         self.shift = shift
 
-    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+    def prepare(self, context: Context) -> list[Parameter]:
         times = context.need_epochs(self)[1]
         self._step, span = sample_step(times), float(np.ptp(times))
         self._lags = np.subtract.outer(*[np.arange(len(times))] * 2)
@@ -62,7 +62,7 @@ class TimeShift(PatternModifier):
         slope += wave * _sinc_slope(lags / _REACH) * inside / _REACH
         return wave * taper, -slope / self._step
 
-    def apply(self, patterns: Array, shift: float) -> Array:  # noqa: D102
+    def apply(self, patterns: Array, shift: float) -> Array:
         return over_time(patterns, self._kernel(shift)[0].T)
 
     def backward(

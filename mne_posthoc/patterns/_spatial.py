@@ -43,7 +43,7 @@ class SpatialPrior(PatternModifier):
         self.weight = weight
         self.topography = topography
 
-    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+    def prepare(self, context: Context) -> list[Parameter]:
         context.need_time_axis(self)
         if (self.picks is None) == (self.topography is None):
             raise ValueError(
@@ -103,7 +103,7 @@ class SpatialPrior(PatternModifier):
             )
         return shape[:, None], np.ones(len(shape), bool)
 
-    def apply(self, patterns: Array, weight: float) -> Array:  # noqa: D102
+    def apply(self, patterns: Array, weight: float) -> Array:
         return (np.eye(len(self._change)) + weight * self._change) @ patterns
 
     def backward(
@@ -111,4 +111,4 @@ class SpatialPrior(PatternModifier):
     ) -> tuple[Array, dict[str, float]]:
         """Carry the gradient back, as :class:`PatternModifier` describes."""
         pulled = self._change.T @ gradient
-        return gradient + weight * pulled, {"weight": np.vdot(pulled, patterns)}
+        return gradient + weight * pulled, {"weight": float(np.vdot(pulled, patterns))}

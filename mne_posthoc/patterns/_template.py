@@ -57,7 +57,7 @@ class Template(PatternModifier):
         self.weight = weight
         self.forward = forward
 
-    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+    def prepare(self, context: Context) -> list[Parameter]:
         given = _by_output(self.evoked, context.names or [0])
         matched = [match_evoked(e, context, self, self.forward) for e in given.values()]
         self._readout = context.readout[list(given)]  # (k, q)
@@ -116,7 +116,7 @@ class Template(PatternModifier):
             patterns = np.einsum("qr,srct->sqct", projector, patterns)
         return patterns if self._known.all() else patterns * self._known
 
-    def apply(self, patterns: Array, weight: float) -> Array:  # noqa: D102
+    def apply(self, patterns: Array, weight: float) -> Array:
         return patterns + weight * self._change(patterns, self._amplitudes(patterns)[1])
 
     def backward(
@@ -148,6 +148,6 @@ def _by_output(evoked: Any, names: list[Any]) -> dict[int, Any]:
         got = f"{len(items)} template(s)"
     raise ValueError(
         f"The model has a pattern for {listing(map(repr, names))}, but Template got "
-        f"{got}. Pass a dict with those keys, or a list in that order. Two classes have "
-        "one pattern, the second minus the first: see mne.combine_evoked."
+        f"{got}. Pass a dict with those keys, or a list in that order. Two classes "
+        "have one pattern, the second minus the first: see mne.combine_evoked."
     )
