@@ -1,0 +1,76 @@
+"""What the user is told while the command runs."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+import mne
+
+from ..features._checks import listing
+
+
+def say(message: str) -> None:
+    """Tell of progress, apart from the results on the standard output."""
+    print(message, file=sys.stderr, flush=True)
+
+
+class Notes:
+    """The warnings of a run: each once, with the recordings that it concerns."""
+
+    def __init__(self) -> None:
+        self._about: dict[str, dict[str, None]] = {}
+        self._shown = 0
+
+    @contextmanager
+    def collect(self, verbose: bool = False) -> Iterator[None]:
+        """Gather warnings, and keep MNE's log off the standard output."""
+        with (
+            warnings.catch_warnings(),
+            mne.use_log_level("info" if verbose else "warning"),
+            redirect_stdout(sys.stderr),
+        ):
+            for category in (RuntimeWarning, UserWarning):
+                warnings.simplefilter("always", category)
+            self._route(None)
+            yield
+
+    @contextmanager
+    def about(self, name: str, file: object) -> Iterator[None]:
+        """Put a recording's name on warnings, and its file on errors."""
+        with warnings.catch_warnings():
+            self._route(name)
+            try:
+                yield
+            except ValueError as error:
+                if str(file) in str(error):
+                    raise
+                raise ValueError(f"{file}: {error}") from error
+
+    def _route(self, name: str | None) -> None:
+        def keep(message: Any, category: type, *_: Any, **__: Any) -> None:
+            if issubclass(category, RuntimeWarning | UserWarning):
+                names = self._about.setdefault(str(message), {})
+                names.update({name: None} if name else {})
+
+        warnings.showwarning = keep
+
+    def lines(self) -> list[str]:
+        """Return all notes so far."""
+        return [
+            f"{listing(names)}: {text}" if names else text
+            for text, names in self._about.items()
+        ]
+
+    def show(self) -> None:
+        """Print the notes that have not been printed yet."""
+        lines = self.lines()
+        for line in lines[self._shown :]:
+            say(f"Note: {line}")
+        self._shown = len(lines)
+
+
+def note(message: str) -> None:
+    """Add a note to the console and the report."""
+    warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -1,0 +1,68 @@
+"""The entry point. It imports nothing heavy until the arguments are known."""
+
+import importlib
+import os
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from ._parser import make_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command.
+
+    Parameters
+    ----------
+    argv : list of str | None
+        The arguments. None takes those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0, 1 after an error, or 130 after Ctrl-C.
+    """
+    argv = [str(word) for word in (sys.argv[1:] if argv is None else argv)]
+    parser = make_parser()
+    if not argv:
+        parser.print_help()
+        return 0
+    options = parser.parse_args(argv)
+    options.command_line = shlex.join([parser.prog, *argv])
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label must not fail on an old console
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _stop_on_terminate():
+            module = f"._{options.command.replace('-', '_')}"
+            return importlib.import_module(module, __package__).run(options)
+    except KeyboardInterrupt:
+        print("\nInterrupted. Nothing was written.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as after "| head"; keep Python quiet when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if options.verbose:
+            raise
+        message = str(error)
+        if not isinstance(error, ValueError | OSError | ImportError):
+            message = f"{type(error).__name__}: {error} (--verbose shows where)"
+        print(f"{parser.prog}: error: {message}", file=sys.stderr)
+        return 1
+
+
+@contextmanager
+def _stop_on_terminate() -> Iterator[None]:
+    """Treat a cluster's time limit like Ctrl-C, so that it cleans up as well."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

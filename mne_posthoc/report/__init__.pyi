@@ -1,0 +1,1 @@
+from ._cleaning import add_cleaning as add_cleaning
