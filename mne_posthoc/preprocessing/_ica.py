@@ -6,6 +6,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, detrend, sosfiltfilt
 
 from .._typing import Array
@@ -23,6 +24,7 @@ from ._eog import find_eog
 _MOST_COMPONENTS = 40
 _LOW_PASS = 30.0
 _MAX_ITER = 500
+_BLINK = 0.25  # seconds
 
 
 class ICACleaner(Step):
@@ -31,6 +33,11 @@ class ICACleaner(Step):
     The decomposition (Picard) is fitted on a detrended copy of the epochs, low-passed
     at 30 Hz. What lies outside the removed components is untouched, so with none
     removed the output equals the input.
+
+    The correlation weighs each moment by the component's power in the quarter second
+    around it, and so asks whether the EOG moves along *when the component is active*.
+    The plain correlation misses blinks that are rare, and those that
+    :class:`EOGRegressor` has left over.
 
     Parameters
     ----------
@@ -55,7 +62,7 @@ class ICACleaner(Step):
     rank_ : int
         The rank of the training data.
     correlations_ : ndarray, shape (n_components, n_eog)
-        The correlation of each component with each eye channel.
+        The weighted correlation of each component with each eye channel.
     exclude_ : list of int
         The removed components.
     patterns_, filters_ : ndarray, shape (n_removed, n_channels)
@@ -64,18 +71,13 @@ class ICACleaner(Step):
         What the step does, in words.
     skipped_ : str | None
         Why the step does nothing, or None.
-
-    Notes
-    -----
-    :class:`EOGRegressor` leaves data that hardly correlate with the EOG, so after it
-    this step seldom finds anything.
     """
 
     def __init__(
         self,
         eog: str | Sequence[str] | None = None,
         *,
-        threshold: float = 0.5,
+        threshold: float = 0.7,
         n_components: int | None = None,
         random_state: Any = 0,
         memory: Any = None,
@@ -98,8 +100,8 @@ class ICACleaner(Step):
         names = names_of(info, SENSOR_TYPES)
         if len(names) < 2:
             raise CannotApply("ICA takes two good EEG or MEG channels or more.")
-        both = training_copy(window_data(epochs, names + eog), info["sfreq"])
-        data, eyes = both[:, : len(names)], np.hstack(both[:, len(names) :])
+        both, sfreq = training_copy(window_data(epochs, names + eog), info["sfreq"])
+        data, eyes = both[:, : len(names)], both[:, len(names) :]
         kinds = np.array(info.get_channel_types(rows_of(info, names)))
         ica = mne.preprocessing.ICA(
             self._count_components(np.hstack(data), kinds),
@@ -119,8 +121,7 @@ class ICACleaner(Step):
         filters = ica.unmixing_matrix_ @ ica.pca_components_[:count]
         filters /= ica.pre_whitener_.T
         patterns = (ica.get_components() * ica.pre_whitener_).T
-        sources = filters @ np.hstack(data)
-        self.correlations_ = np.corrcoef(sources, eyes)[:count, count:]
+        self.correlations_ = weighted_correlation(filters @ data, eyes, sfreq)
         strength = np.abs(self.correlations_).max(axis=1)
         self.exclude_ = np.flatnonzero(strength >= self.threshold).tolist()
         self.eog_, self.ch_names_ = eog, names
@@ -168,10 +169,19 @@ class ICACleaner(Step):
         restore_baseline(epochs)
 
 
-def training_copy(data: Array, sfreq: float) -> Array:
+def training_copy(data: Array, sfreq: float) -> tuple[Array, float]:
     """Take out drift and line noise, which mislead ICA, and the samples to spare."""
     if sfreq > 2.5 * _LOW_PASS:
         sos = butter(4, _LOW_PASS, fs=sfreq, output="sos")
         data = sosfiltfilt(sos, data, padlen=min(data.shape[2] - 1, int(sfreq / 10)))
-        data = data[:, :, :: int(sfreq / (2 * _LOW_PASS))]
-    return detrend(data)
+        stride = int(sfreq / (2 * _LOW_PASS))
+        data, sfreq = data[:, :, ::stride], sfreq / stride
+    return detrend(data), sfreq
+
+
+def weighted_correlation(sources: Array, eyes: Array, sfreq: float) -> Array:
+    """Correlate centred epochs of each source with each eye, where it is active."""
+    weights = uniform_filter1d(sources**2, max(1, round(_BLINK * sfreq)), axis=2)
+    weights, sources, eyes = (np.hstack(x) for x in (weights, sources, eyes))
+    own = np.sum(weights * sources**2, axis=1, keepdims=True)
+    return (weights * sources) @ eyes.T / np.sqrt(own * (weights @ eyes.T**2))

@@ -35,9 +35,10 @@ class RansacRepair(Step):
 
     A channel is bad if it is marked so, if it is flat, if its amplitude is far from
     that of its neighbours, or if random subsets of the other channels cannot predict
-    it (RANSAC, from autoreject :footcite:`Jas2017`). Each channel type is searched on
-    its own, and needs 16 channels with positions. EEG is interpolated by spherical
-    splines :footcite:`Perrin1989` and MEG by field mapping.
+    it (RANSAC, from autoreject :footcite:`Jas2017`); MEG is predicted by regression on
+    all other channels instead. Each channel type is searched on its own, and needs 16
+    channels with positions. EEG is interpolated by spherical splines
+    :footcite:`Perrin1989` and MEG by field mapping.
 
     Parameters
     ----------
@@ -64,7 +65,7 @@ class RansacRepair(Step):
     bads_ : dict
         Why each bad channel is bad: "marked", "flat", "gain" or "noisy".
     failures_ : dict
-        For each channel that RANSAC tested, the share of epochs in which it failed.
+        For each channel that was predicted, the share of epochs in which it failed.
     sources_ : list of str
         The channels that are interpolated from.
     weights_ : ndarray, shape (n_bads, n_sources)
@@ -161,7 +162,12 @@ class RansacRepair(Step):
                 f"The {kind} channels differ too much in amplitude to tell the bad "
                 "ones. Check their units, or set max_gain=None."
             )
-        failures = self._ransac(data[:, rows], mne.pick_info(info, rows))
+        if kind == "eeg":
+            agreement = self._ransac(data[:, rows], mne.pick_info(info, rows))
+        else:  # autoreject maps the field anew for each subset, which takes minutes
+            agreement = _regression(data[:, rows] / spread[rows, None])
+        # An epoch in which the channel is flat gives NaN, and counts as a failure.
+        failures = np.mean(~(agreement >= self.min_corr), axis=0)
         self.failures_ |= {
             names[row]: float(share) for row, share in zip(rows, failures, strict=True)
         }
@@ -176,7 +182,7 @@ class RansacRepair(Step):
         return {name: r for name, r in zip(names, why, strict=True) if r}, notes
 
     def _ransac(self, data: Array, info: mne.Info) -> Array:
-        """Return the share of the epochs in which each channel defies prediction."""
+        """Correlate each channel of each epoch with its prediction from subsets."""
         from autoreject import Ransac
 
         ransac = Ransac(
@@ -190,8 +196,7 @@ class RansacRepair(Step):
         )
         with mne.use_log_level("error"), np.errstate(invalid="ignore"):
             ransac.fit(mne.EpochsArray(data, info, proj=False))
-        # An epoch in which the channel is flat gives NaN, and counts as a failure.
-        return np.mean(~(ransac.corr_ >= self.min_corr), axis=0)
+        return ransac.corr_
 
     def _sources(self) -> list[str]:
         return self.sources_
@@ -228,6 +233,18 @@ def usable_groups(info: mne.Info, least: int) -> dict[str, list[str]]:
         "The channels have no positions to interpolate by. Call set_montage(...), or "
         "leave this step out."
     )
+
+
+def _regression(data: Array) -> Array:
+    """Correlate each channel of each epoch with its regression on all the others."""
+    joined = np.hstack(data)
+    scatter = joined @ joined.T
+    ridge = 1e-4 * np.median(np.diag(scatter)) * np.eye(len(scatter))
+    precision = np.linalg.inv(scatter + ridge)
+    predicted = data - (precision / np.diag(precision)[:, None]) @ data
+    norms = np.linalg.norm(data, axis=2) * np.linalg.norm(predicted, axis=2)
+    with np.errstate(invalid="ignore"):
+        return np.sum(data * predicted, axis=2) / norms
 
 
 def _gain(spread: Array, positions: Array, trusted: Array) -> Array:

@@ -20,6 +20,8 @@ _N_FOLDS = 10
 _MIN_CHANNELS = 4
 # Splines through fewer channels than this are too crude to apply unasked.
 _MIN_CHANNELS_UNASKED = 16
+# Autoreject's search now and then settles on a threshold above a glitch.
+_MOST_TIMES_MEDIAN = 4.0
 _BAD, _INTERPOLATED = 1, 2  # as in autoreject's log, where 0 is good
 
 
@@ -27,7 +29,8 @@ class AutoRepair(Step):
     """Interpolate the channels that are bad in single epochs, and drop no epoch.
 
     Autoreject :footcite:`Jas2017` learns a peak-to-peak threshold for each channel,
-    and how many channels of an epoch to interpolate at most. An epoch in which over
+    and how many channels of an epoch to interpolate at most. A channel is also bad
+    where it is flat or over four times its median amplitude. An epoch in which over
     half the channels of a type are bad is *beyond repair*: it is kept, stays bad,
     and is named in the log.
 
@@ -135,7 +138,9 @@ class AutoRepair(Step):
         )
         with mne.use_log_level("error"):
             model.fit(mne.EpochsArray(data, info, proj=False))
-        self.thresholds_ |= {name: float(model.threshes_[name]) for name in names}
+        ceilings = _MOST_TIMES_MEDIAN * np.median(np.ptp(data, axis=2), axis=0)
+        for name, ceiling in zip(names, ceilings, strict=True):
+            self.thresholds_[name] = float(min(model.threshes_[name], ceiling))
         self.n_interpolate_[kind] = int(model.n_interpolate_[kind])
         self.infos_[kind] = info
         self.dots_[kind] = model.dots  # MEG lead-field products, slow to compute

@@ -51,6 +51,7 @@ TITLES = {
 }
 _GOOD, _BAD, _MENDED = "0.75", "tab:red", "tab:blue"
 _MOST_MAPS = 3
+_MOST_BARS = 48
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,8 @@ def plot_cleaning(
     if kind is None and axes is not None:
         raise ValueError("Give a kind along with axes: they hold one row.")
     panels = cleaning_panels(chain, epochs)
+    if not panels:
+        raise ValueError("There is nothing to draw: the epochs have no EEG or MEG.")
     if kind is not None:
         chosen = [panel for panel in panels if panel.kind == kind]
         if not chosen:
@@ -114,7 +117,8 @@ def plot_cleaning(
                 f"chain, got {kind!r}. A step that was skipped has no figure."
             )
         return finish(draw_panel(chosen[0], axes), show)
-    figure = plt.figure(figsize=(11, 2.7 * len(panels)), layout="constrained")
+    width = max(11, 2.6 * max(len(panel.plots) for panel in panels))
+    figure = plt.figure(figsize=(width, 2.7 * len(panels)), layout="constrained")
     rows = figure.subfigures(len(panels), squeeze=False)[:, 0]
     for row, panel in zip(rows, panels, strict=True):
         row.suptitle(TITLES[panel.kind], fontweight="bold")
@@ -157,7 +161,10 @@ def cleaning_panels(chain: Any, epochs: Any) -> list[Panel]:
 def _channels(step: RansacRepair, info: mne.Info, ax: Axes) -> None:
     """Draw how often RANSAC failed to predict each channel, and name the bad ones."""
     shown = step.failures_ | dict.fromkeys(step.bads_.keys() - step.failures_, 1.0)
-    names = [name for name in info["ch_names"] if name in shown]
+    worst = sorted(shown, key=lambda name: (-shown[name], name))[:_MOST_BARS]
+    names = [name for name in info["ch_names"] if name in worst]
+    if len(names) < len(shown):
+        ax.set_xlabel(f"The {len(names)} worst of {len(shown)} channels")
     for x, name in enumerate(names):
         if name in step.bads_:
             ax.text(
@@ -177,12 +184,12 @@ def _channels(step: RansacRepair, info: mne.Info, ax: Axes) -> None:
     limit = ax.axhline(100 * step.max_failures, color="k", linestyle="--", linewidth=1)
     ax.legend(
         [Patch(color="salmon"), Patch(color="wheat"), limit],
-        ["found by RANSAC", "found before it", "limit"],
+        ["bad: not predicted", "bad: not tested", "limit"],
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
     )
-    _name_ticks(ax.xaxis, names, 64, rotation=90)
+    _name_ticks(ax.xaxis, names, _MOST_BARS, rotation=90)
     ax.set(ylabel="Epochs not predicted (%)", ylim=(0, 100), xlim=(-1, len(names)))
 
 
@@ -210,7 +217,7 @@ def _ica_panel(step: ICACleaner, info: mne.Info) -> Panel:
         colours = [_BAD if i in step.exclude_ else _GOOD for i in range(len(strength))]
         ax.bar(range(len(strength)), strength, color=colours)
         ax.axhline(step.threshold, color="k", linestyle="--", linewidth=1)
-        ax.set(xlabel="Component", ylabel="|r| with the EOG", ylim=(0, 1))
+        ax.set(xlabel="Component", ylabel="Weighted |r| with the EOG", ylim=(0, 1))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ax.set_title(f"{len(step.exclude_)} removed", fontsize="medium")
 
@@ -237,6 +244,7 @@ def _repairs(log: Any, ax: Axes) -> None:
     lost = np.flatnonzero(log.bad_epochs)
     top = ax.get_xaxis_transform()
     (marks,) = ax.plot(lost, [1.03] * len(lost), "kv", transform=top, clip_on=False)
+    marks.set_in_layout(False)
     ax.legend(
         [Patch(color=_MENDED), Patch(color=_BAD), marks],
         ["interpolated", "bad, left as it is", f"beyond repair ({len(lost)})"],
