@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_posthoc import read_model
+from mne_posthoc import PostHocRegressor, read_model
 from mne_posthoc.datasets import simulate_factors
 from mne_posthoc.encoding import EncodingModel, design_matrix
+from mne_posthoc.patterns import Template
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +68,13 @@ def test_new_values_are_coded_as_at_fit_also_after_saving(simulated, tmp_path):
     assert_allclose(again.predict(epochs.metadata[:1]), model.predict(epochs)[:1])
     with pytest.raises(ValueError, match="levels new, but at fit"):
         again.predict(epochs.metadata.assign(bin="new"))
+
+
+def test_a_term_serves_as_a_template(simulated):
+    epochs, truth = simulated
+    term = EncodingModel().fit(epochs[20:], "cause + correlate").get_pattern("cause")
+    model = PostHocRegressor(pattern=Template(term, 1.0)).fit(epochs[:20], "cause")
+    assert np.corrcoef(model.pattern_, truth["cause"].data.ravel())[0, 1] > 0.95
 
 
 def test_score(simulated):

@@ -19,7 +19,7 @@ from mne_posthoc import PostHocClassifier, PostHocRegressor, read_model, write_m
 from mne_posthoc._storage import SaveMixin, _classes
 from mne_posthoc.covariance import Shrinkage
 from mne_posthoc.io._models import _modules
-from mne_posthoc.patterns import PatternModifier
+from mne_posthoc.patterns import PatternModifier, Template
 from mne_posthoc.preprocessing import make_preprocessor
 
 DATA = Path(__file__).parent / "data"
@@ -94,6 +94,23 @@ def test_base_models(round_trip, base):
     again = round_trip(model)
     assert_array_equal(again.predict_proba(data), model.predict_proba(data))
     assert_array_equal(again.fit(data, y).coef_, model.coef_)
+
+
+def test_a_model_can_go_on_adapting(epochs, round_trip):
+    model = PostHocRegressor(adapt=20, **QUICK, **MAKER["SMALL"]).fit(epochs[:20], "y")
+    again = round_trip(model).update_covariance(epochs[20:])
+    assert_array_equal(again.coef_, model.update_covariance(epochs[20:]).coef_)
+
+
+def test_a_template_with_a_forward_model(epochs, round_trip):
+    sphere = mne.make_sphere_model((0, 0, 0.04), 0.09)
+    source = mne.setup_volume_source_space(sphere=sphere, pos=40.0, exclude=10.0)
+    forward = mne.make_forward_solution(epochs.info, None, source, sphere)
+    template = Template(epochs.average(), 0.5, forward=forward)
+    model = PostHocRegressor(cov=QUICK["cov"], pattern=template).fit(epochs, "y")
+    again = round_trip(model)
+    assert isinstance(again.pattern.forward, mne.Forward)
+    assert_array_equal(again.fit(epochs, "y").coef_, model.coef_)
 
 
 def halve(pattern):

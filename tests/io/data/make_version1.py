@@ -71,6 +71,17 @@ def fit_models(epochs):
             pattern=[patterns.GaussianWindow(), patterns.Smooth()],
             **SMALL,
         ),
+        "priors": posthoc.PostHocRegressor(
+            cov=covariance.Shrinkage(0.5),
+            pattern=[
+                patterns.Template(average, 0.5),
+                patterns.SpatialPrior(["Cz"], 0.5),
+                patterns.TimeShift(0.02),
+                patterns.ZeroBaseline(0.2),
+            ],
+            **SMALL,
+        ),
+        "beamformer": posthoc.Beamformer(average, **SMALL),
         "noise": posthoc.PostHocRegressor(
             cov=covariance.NoisePrior(noise), pattern=None, adapt=5, **SMALL
         ),
