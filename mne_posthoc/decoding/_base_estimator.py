@@ -42,9 +42,8 @@ def fit_base_model(
     is_frozen = isinstance(estimator, FrozenEstimator)
     raw = raw.reshape(len(raw), -1)
     inputs = standard.rows[: len(raw)] if is_scaled and not is_frozen else raw
-    if getattr(unwrap(estimator), "copy_X", True) is False:
-        inputs = inputs.copy()
-    fitted = clone(estimator).fit(inputs, y)
+    # With copy_X=False or the like, at any depth, a model writes to its input.
+    fitted = clone(estimator).fit(inputs.copy(), y.copy())
     if classes is not None and not np.array_equal(fitted.classes_, classes):
         raise ValueError(
             f"The frozen model knows the classes {list(fitted.classes_)}, but y has "
@@ -60,8 +59,8 @@ def fit_base_model(
             f"The base model has {len(weights)} outputs where y needs {n_expected}."
         )
     outputs = standard.rows @ weights.T
-    size = y.std() if classes is None else 1.0
-    if np.ptp(outputs, axis=0).max() <= 1e-7 * size:
+    is_idle = np.ptp(outputs, axis=0) <= 1e-7 * (y.std(0) if classes is None else 1.0)
+    if is_idle.any() if classes is None else is_idle.all():
         cure = "Weaken its penalty" if is_scaled else "Use scaling='channel'"
         warnings.warn(
             f"{type(unwrap(fitted)).__name__} gives almost the same output for every "

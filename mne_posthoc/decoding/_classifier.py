@@ -12,6 +12,7 @@ from sklearn.utils.validation import column_or_1d
 
 from .._typing import Array
 from ..features._checks import listing
+from ..features._epochs import is_epochs, stack_epochs
 from ..features._targets import resolve_targets
 from ..linear._base_model import unwrap
 from ..linear._coding import Coding, code_classes
@@ -32,7 +33,8 @@ class PostHocClassifier(ClassifierMixin, PostHocModel):
     estimator : estimator | None
         A linear classifier, of which a clone is fitted on the scaled data. Inside
         :class:`~sklearn.frozen.FrozenEstimator` it is taken as it is, for the data in
-        their own units. None takes the pattern straight from the class means.
+        their own units; train it on other epochs, or the tuning and calibration are
+        optimistic. None takes the pattern straight from the class means.
     {SHARED_DOC}
     classes_ : ndarray
         The labels, sorted.
@@ -129,7 +131,8 @@ class PostHocClassifier(ClassifierMixin, PostHocModel):
         X : mne.Epochs | list of mne.Epochs | array
             The test data.
         y : array-like | str | None
-            The true labels, or their metadata column. None means the event names.
+            The true labels, or their metadata column. None takes the column that was
+            named at fit, or else the event names.
         sample_weight : array-like | None
             The weight of each epoch.
 
@@ -138,11 +141,13 @@ class PostHocClassifier(ClassifierMixin, PostHocModel):
         float
             The accuracy.
         """
+        X = stack_epochs(X, y) if is_epochs(X) else X
         predictions = self.predict(X)
+        y = self._columns if y is None else y
         labels, _ = resolve_targets(X, y, classes=True)
         if y is None and not set(labels.tolist()) & set(self.classes_.tolist()):
             raise ValueError(
-                f"The event names are not the model's classes, {listing(self.classes_)}. "
-                "Pass y."
+                "The event names are not the model's classes, "
+                f"{listing(self.classes_)}. Pass y."
             )
         return float(accuracy_score(labels, predictions, sample_weight=sample_weight))

@@ -1,5 +1,7 @@
 """From the argument ``cv`` to the inner splits."""
 
+import warnings
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -26,27 +28,48 @@ def plan_inner_cv(
                 "cv=LeaveOneOut() to insist on it."
             )
         return plan
-    if isinstance(cv, LeaveOneOut):
+    if isinstance(cv, LeaveOneOut) and groups is None:
         return Plan(np.arange(n))
-    if groups is not None and (cv is None or isinstance(cv, int)):
+    if groups is not None and (cv is None or isinstance(cv, Integral)):
         n_groups = len(np.unique(groups))
         if n_groups < 2:
             raise ValueError("All epochs are in one group. Leave groups out.")
-        cv = GroupKFold(cv or min(10, n_groups))
+        cv = GroupKFold(min(10, n_groups) if cv is None else cv)
     y = coding.columns[:, 0] if coding.labels is None else coding.labels
     splitter = check_cv(cv, y, classifier=coding.labels is not None)
     index = np.arange(n)
-    pairs = splitter.split(np.empty((n, 1)), y, groups)
+    with warnings.catch_warnings():  # the check below says more
+        warnings.filterwarnings("ignore", "The groups parameter is ignored")
+        pairs = list(splitter.split(np.empty((n, 1)), y, groups))
+    if not pairs or not all(len(part) for pair in pairs for part in pair):
+        raise ValueError("cv must give splits that each have training and test epochs.")
     folds = [(index[train], index[test]) for train, test in pairs]
+    _check_folds(folds, groups, coding)
+    return Plan(index, folds, f"{len(folds)} folds")
+
+
+def _check_folds(
+    folds: list[tuple[Array, Array]], groups: Array | None, coding: Coding
+) -> None:
+    """Raise if a split leaks, or leaves nothing to learn or to calibrate on."""
+    columns = coding.columns / np.linalg.norm(coding.columns, axis=0)
+
+    def varies(epochs: Array) -> bool:
+        rank = np.linalg.matrix_rank(columns[epochs] - columns[epochs[0]])
+        return bool(rank == columns.shape[1])
+
     for train, test in folds:
         if np.isin(test, train).any():
             raise ValueError("cv puts an epoch in both the training and the test set.")
-        if (
-            np.linalg.matrix_rank(coding.columns[train] - coding.columns[train[0]])
-            < coding.columns.shape[1]
-        ):
+        if groups is not None and np.isin(groups[test], groups[train]).any():
             raise ValueError(
-                "A training set of the inner cv lacks a class, or has a constant "
-                "target. Use a stratified splitter, or groups that each hold all classes."
+                "cv puts a group on both sides of a split. Use a splitter for groups, "
+                "such as GroupKFold, or leave groups out."
             )
-    return Plan(index, folds, f"{len(folds)} folds")
+    tested = np.concatenate([test for _, test in folds])
+    if not (varies(tested) and all(varies(train) for train, _ in folds)):
+        raise ValueError(
+            "A training set of the inner cv, or all its test sets together, lack a "
+            "class or have a constant target. Use a stratified splitter, or groups "
+            "that each hold all classes."
+        )

@@ -1,24 +1,19 @@
 """Patterns and filters of any fitted pipeline that ends in a linear model."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array
-from ..features._epochs import EpochsStack, is_epochs, stack_epochs
 from ..features._evoked import to_evoked
-from ..features._layout import Layout, read_data
 from ..features._targets import resolve_targets
-from ..features._vectorizer import EpochsVectorizer
-from ..linear._base_model import is_affine, model_outputs, probe_weights, unwrap
+from ..linear._base_model import probe_weights
 from ..linear._coding import code_classes, code_targets
 from ..linear._decomposition import decompose
+from ._linear_tail import LinearTail, find_linear_tail, list_steps
 from ._sensor_model import Outputs, SensorModel, name_classes, name_targets
 
 
@@ -46,9 +41,9 @@ def get_pattern(
         were fitted on Epochs.
     y : array-like | str | None
         The training targets of a model from elsewhere. Without them a classifier takes
-        the events, if they are its classes, and else its own predictions. A regressor
-        then gives the pattern per unit of its prediction, which is too large by as much
-        as the model shrinks its predictions.
+        the events, if they are its classes and its scores follow them, and else its
+        own predictions; a regressor takes its predictions. Such a pattern is marked
+        "as predicted", and is too large by as much as the model errs or shrinks.
     target : str | int | None
         The class or target, if there are several.
     kind : {"modified", "initial"}
@@ -65,13 +60,13 @@ def get_pattern(
     """
     if kind not in ("modified", "initial"):
         raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")
-    steps = _flatten(model)
+    steps = list_steps(model)
     final = steps[-1]
     if _knows_its_sensors(final):
         return final.get_pattern(
             target, **({} if kind == "modified" else {"kind": kind})
         )
-    tail = _linear_tail(steps, epochs)
+    tail = find_linear_tail(steps, epochs)
     if isinstance(final, SensorModel):
         outputs = final._outputs
         patterns = _to_sensors(final._patterns(kind), tail)
@@ -102,52 +97,16 @@ def get_filter(
         In output units per volt or tesla of the cleaned data. Weights cancel noise, so
         do not read them as activity.
     """
-    steps = _flatten(model)
+    steps = list_steps(model)
     final = steps[-1]
     if _knows_its_sensors(final):
         return final.get_filter(target)
-    tail = _linear_tail(steps, epochs)
+    tail = find_linear_tail(steps, epochs)
     weights = probe_weights(tail.outputs, tail.data)
     outputs = _name_outputs(final, len(weights), len(tail.data))
     row = outputs.index(target)
     comment = f"filter: {outputs.comments[row]}{tail.space}"
     return to_evoked(weights[row], tail.layout, comment, nave=len(tail.data))
-
-
-@dataclass(frozen=True)
-class _Tail:
-    """The last, linear part of a pipeline, with the data that enter it."""
-
-    steps: list[Any]
-    data: Array
-    layout: Layout
-    epochs: EpochsStack
-    space: str = ""
-
-    def features(self, data: Array) -> Array:
-        for step in self.steps[:-1]:
-            data = step.transform(data)
-        return data
-
-    def outputs(self, data: Array) -> Array:
-        final, features = self.steps[-1], self.features(data)
-        if isinstance(final, SensorModel):
-            return final._apply(features)
-        return model_outputs(final, features)
-
-
-def _flatten(model: Any) -> list[Any]:
-    """List the steps of nested pipelines and searches."""
-
-    def walk(item: Any) -> list[Any]:
-        item = unwrap(item)
-        if isinstance(item, Pipeline):
-            return [leaf for _, step in item.steps for leaf in walk(step)]
-        return [] if item is None or isinstance(item, str) else [item]
-
-    steps = walk(model)
-    check_is_fitted(steps[-1])
-    return steps
 
 
 def _knows_its_sensors(model: Any) -> bool:
@@ -156,83 +115,9 @@ def _knows_its_sensors(model: Any) -> bool:
     return hasattr(model, "get_pattern")
 
 
-def _linear_tail(steps: list[Any], epochs: Any) -> _Tail:
-    """Run the cleaning, and find from which step on the pipeline is linear."""
-    if epochs is None:
-        raise ValueError(
-            f"This {type(steps[-1]).__name__} knows no channels or times. Pass the "
-            "training epochs as the second argument."
-        )
-    stack = stack_epochs(epochs)
-    while len(steps) > 1 and not isinstance(steps[0], EpochsVectorizer):
-        try:
-            cleaned = steps[0].transform(stack.to_epochs())
-        except (TypeError, ValueError, AttributeError):
-            if type(steps[0]).__module__.startswith("mne_posthoc"):
-                raise
-            break  # this step takes arrays
-        if not is_epochs(cleaned):
-            if type(steps[0]).__module__.startswith("mne_posthoc"):
-                raise _not_on_sensors(steps[0])
-            break
-        stack, steps = stack_epochs(cleaned), steps[1:]
-    tail = _enter(steps, stack)
-    if is_affine(tail.outputs, tail.data):
-        return tail
-    # Go forward until what remains is linear.
-    data = tail.data
-    for index, step in enumerate(steps[:-1], 1):
-        data = np.asarray(step.transform(data))
-        name = type(step).__name__
-        rest = _Tail(steps[index:], data, tail.layout, stack, f" (output of {name})")
-        if is_affine(rest.outputs, data):
-            if data[0].size != tail.layout.n_features:
-                raise _not_on_sensors(step)
-            warnings.warn(
-                f"{name} is not linear, so the result is in the space and units of its "
-                "output, not in those of the sensors.",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-            return rest
-    raise TypeError(
-        f"{type(steps[-1]).__name__} is not a linear model, so it has no pattern."
-    )
-
-
-def _enter(steps: list[Any], stack: EpochsStack) -> _Tail:
-    """Find the array that the first step after the cleaning takes."""
-    if isinstance(steps[0], EpochsVectorizer) and steps[0]._layout.info is not None:
-        layout = steps[0]._layout
-        return _Tail(steps, layout.extract(stack), layout, stack)
-    failure = None
-    for picks in (np.arange(stack.info["nchan"]), None):
-        data, layout = read_data(stack, picks)
-        for shaped in (data, data.reshape(len(data), -1)):
-            tail = _Tail(steps, shaped, layout, stack)
-            try:
-                tail.outputs(shaped[:2].copy())
-            except (ValueError, IndexError) as error:
-                failure = error
-            else:
-                return tail
-    raise ValueError(
-        "The model does not take the data of these epochs. Pass them with the channels "
-        f"and times that it was fitted on. ({failure})"
-    ) from failure
-
-
-def _not_on_sensors(step: Any) -> ValueError:
-    return ValueError(
-        f"{type(step).__name__} is not linear, so the pattern lies in the space of its "
-        "output features and not on channels and times. Compute it there: "
-        "mne.decoding.LinearModel gives patterns_ for any features."
-    )
-
-
-def _to_sensors(patterns: Array, tail: _Tail) -> Array:
+def _to_sensors(patterns: Array, tail: LinearTail) -> Array:
     """Carry a post-hoc model's patterns back through the steps before it."""
-    shape = np.shape(tail.features(tail.data[:2].copy()))[1:]
+    shape = np.shape(tail.features(tail.data[:2]))[1:]
     final = tail.steps[-1]._layout
     if final.shape != shape and final.n_features != np.prod(shape):
         raise ValueError(
@@ -244,34 +129,63 @@ def _to_sensors(patterns: Array, tail: _Tail) -> Array:
     for step in reversed(tail.steps[:-1]):
         if not hasattr(step, "inverse_transform"):
             raise ValueError(
-                f"{type(step).__name__} has no inverse_transform, so the pattern cannot "
-                "be carried back to the sensors. Let EpochsVectorizer flatten the epochs."
+                f"{type(step).__name__} has no inverse_transform, so the pattern "
+                "cannot be carried back to the sensors. Let EpochsVectorizer flatten "
+                "the epochs."
             )
         values = step.inverse_transform(values)
-    if values[0].size != tail.layout.n_features:
-        raise ValueError("The pipeline's inverse_transform does not return its input.")
+    tolerance = 1e-4 * np.abs(patterns).max()
+    if values[0].size != tail.layout.n_features or (
+        # FunctionTransformer passes data back unchanged if it has no inverse_func.
+        not np.allclose(_response(tail, values), patterns, rtol=0, atol=tolerance)
+    ):
+        raise ValueError(
+            "The pipeline's inverse_transform does not undo its transform, so the "
+            "pattern cannot be carried back to the sensors. Give each step an inverse."
+        )
     return values[1:] - values[0]
+
+
+def _response(tail: LinearTail, values: Array) -> Array:
+    """Return how the model's input changes from the first of values to the others."""
+    features = tail.features(values.reshape(len(values), *tail.data.shape[1:]))
+    return np.reshape(features[1:] - features[0], (len(values) - 1, -1))
 
 
 def _name_outputs(final: Any, n_outputs: int, n_epochs: int) -> Outputs:
     if isinstance(final, SensorModel):
         return final._outputs
     if is_classifier(final):
-        return name_classes(np.asarray(final.classes_), n_epochs)
+        outputs = name_classes(np.asarray(final.classes_), n_epochs)
+        if len(outputs.names) != n_outputs:
+            raise TypeError(
+                f"{type(final).__name__} gives {n_outputs} scores, not one for each "
+                "class, so it has no single pattern. Pass one of the models inside it."
+            )
+        return outputs
     return name_targets(None, n_outputs, n_epochs)
 
 
-def _foreign_patterns(tail: _Tail, y: Any) -> tuple[Array, Outputs]:
+def _foreign_patterns(tail: LinearTail, y: Any) -> tuple[Array, Outputs]:
     """Compute the patterns of a model from its outputs alone."""
     final, n = tail.steps[-1], len(tail.data)
-    scores = tail.outputs(tail.data.copy())
+    scores = tail.outputs(tail.data)
     outputs = _name_outputs(final, scores.shape[1], n)
     if is_classifier(final):
-        coding = code_classes(_labels(tail, y))
+        labels, source = _labels(tail, y, scores)
+        coding = code_classes(labels)
+        outputs = replace(outputs, comments=[c + source for c in outputs.comments])
     elif y is None:
         coding = code_targets(scores)
+        comments = [f"{comment}, as predicted" for comment in outputs.comments]
+        outputs = replace(outputs, comments=comments)
     else:
         values, names = resolve_targets(tail.epochs, y, classes=False)
+        if values.size != scores.size:
+            raise ValueError(
+                f"The model predicts {scores.shape[1]} targets, but y has the shape "
+                f"{values.shape}. Pass the y that it was fitted on."
+            )
         coding = code_targets(values.astype(float).reshape(scores.shape))
         outputs = name_targets(names, scores.shape[1], n)
     data = tail.data.reshape(n, -1)
@@ -283,19 +197,34 @@ def _foreign_patterns(tail: _Tail, y: Any) -> tuple[Array, Outputs]:
     return coding.readout @ pattern[:, : data.shape[1]], outputs
 
 
-def _labels(tail: _Tail, y: Any) -> Array:
-    """Return each epoch's class as a position in ``classes_``."""
+def _labels(tail: LinearTail, y: Any, scores: Array) -> tuple[Array, str]:
+    """Return each epoch's class as a position in ``classes_``, and a note on them."""
     final, stack = tail.steps[-1], tail.epochs
     classes = np.asarray(final.classes_).tolist()
+    predicted = None
     if y is not None:
         candidates = [resolve_targets(stack, y, classes=True)[0]]
     else:
-        predicted = final.predict(tail.features(tail.data.copy()))
+        predicted = final.predict(tail.features(tail.data))
         candidates = [stack.event_names, stack.events[:, 2], predicted]
     for labels in candidates:
         if set(labels.tolist()) == set(classes):
-            return np.array([classes.index(label) for label in labels.tolist()])
+            codes = np.array([classes.index(label) for label in labels.tolist()])
+            if labels is predicted:
+                return codes, ", as predicted"
+            if y is not None or _follows(scores, codes):
+                return codes, ""
     raise ValueError(
         f"The epochs must hold all of the model's classes, {classes}, and no others. "
         "Pass the training epochs, and their labels as y."
     )
+
+
+def _follows(scores: Array, codes: Array) -> bool:
+    """Tell whether scores go with events, which may only share the classes' labels."""
+    coding = code_classes(codes)
+    members = coding.columns @ coding.expand
+    scores = (scores - scores.mean(axis=0)) @ coding.expand.T @ coding.expand
+    size = np.linalg.norm(members) * np.linalg.norm(scores)
+    # The correlation must be two standard errors above zero.
+    return bool(np.vdot(members, scores) > 2 * size / np.sqrt(len(codes)))

@@ -8,8 +8,9 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 
 from .._typing import Array
+from ..features._checks import listing
 from ..features._context import Context
-from ..features._epochs import check_length, is_epochs, stack_epochs
+from ..features._epochs import check_length, is_epochs, names_columns, stack_epochs
 from ..features._layout import Layout, data_shape, read_data
 from ..features._targets import metadata_columns, resolve_targets
 from ..linear._coding import Coding
@@ -66,7 +67,9 @@ SHARED_DOC = """cov : "auto" | covariance modification | None
         The tuned and the fixed values, under names such as "GaussianWindow.center".
     loo_score_ : float
         The objective that they reached: r, or a loss. They were chosen for it, so it
-        is optimistic; report an outer cross-validation.
+        is optimistic; report an outer cross-validation. The scaling and the matrices
+        that the covariance shrinks toward use no targets, and come from all training
+        epochs; so does a penalty that the base model chose, which does use them.
     inner_cv_ : str
         The splits that they were tuned on, in words.
     estimator_ : estimator | None
@@ -78,6 +81,7 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
 
     _objectives: ClassVar[tuple[str, ...]] = ("auto", "pearson", "squared_error")
     _has_classes: ClassVar[bool] = False
+    _columns: Any = None  # the metadata columns that y named at fit
 
     def __init__(
         self,
@@ -134,6 +138,7 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
             check_memory(shape)
         X = stack_epochs(X, y) if is_epochs(X) else X
         data, layout = read_data(X, self.picks, self.tmin, self.tmax)
+        columns = y if names_columns(y, len(data)) else None
         y, names = resolve_targets(X, y, classes=self._has_classes)
         if isinstance(groups, str):
             groups = metadata_columns(stack_epochs(X), groups)
@@ -141,7 +146,13 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
             groups = pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
         if unlabelled is not None:
             unlabelled = layout.extract(unlabelled, type(self).__name__)
-        return self._fit_array(data, layout, y, groups, names, unlabelled)
+        self._fit_array(data, layout, y, groups, names, unlabelled)
+        self._columns = columns
+        if isinstance(X, pd.DataFrame) and all(isinstance(n, str) for n in X.columns):
+            self.feature_names_in_ = np.array(X.columns, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+        return self
 
     def _fit_array(
         self,
@@ -225,13 +236,26 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
     def _code(
         self, y: Array, names: list[str] | None
     ) -> tuple[Array, Coding, Outputs, Array | None]:
-        """Check y; return it as a base model takes it, coded, named, and its classes."""
+        """Check y; return it as a base model takes it, coded, named, its classes."""
 
     def _set_weights(self, weights: Array, offset: Array, mean: Array) -> None:
         """Store (k, p) weights in the data's units, given the output for the mean."""
         intercept = offset - weights @ mean.ravel()
         self.coef_ = weights[0] if self._is_flat else weights
         self.intercept_ = float(intercept[0]) if self._is_flat else intercept
+
+    def _apply(self, X: Any) -> Array:
+        names = getattr(self, "feature_names_in_", None)
+        if (
+            names is not None
+            and isinstance(X, pd.DataFrame)
+            and list(X.columns) != list(names)
+        ):
+            raise ValueError(
+                "The feature names should match those that were passed during fit, in "
+                f"the same order: {listing(names)}."
+            )
+        return super()._apply(X)
 
     def transform(self, X: Any) -> Array:
         """Apply the filters.

@@ -8,6 +8,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from .._typing import Array
+from ..features._epochs import is_epochs, stack_epochs
 from ..features._targets import resolve_targets
 from ..linear._coding import Coding, code_targets
 from ._posthoc import SHARED_DOC, PostHocModel
@@ -27,7 +28,8 @@ class PostHocRegressor(RegressorMixin, PostHocModel):
     estimator : estimator | None
         A linear regressor, of which a clone is fitted on the scaled data. Inside
         :class:`~sklearn.frozen.FrozenEstimator` it is taken as it is, for the data in
-        their own units. None takes the pattern straight from the targets.
+        their own units; train it on other epochs, or the tuning and calibration are
+        optimistic. None takes the pattern straight from the targets.
     {SHARED_DOC}
 
     References
@@ -94,7 +96,7 @@ class PostHocRegressor(RegressorMixin, PostHocModel):
             The test data.
         y : array-like | str | list of str | None
             The true targets, or their metadata columns. None takes the columns that
-            the model was fitted on.
+            were named at fit.
         sample_weight : array-like | None
             The weight of each epoch.
 
@@ -103,11 +105,9 @@ class PostHocRegressor(RegressorMixin, PostHocModel):
         float
             R², as a mean over targets.
         """
+        X = stack_epochs(X, y) if is_epochs(X) else X
         predictions = self.predict(X)
-        if y is None and isinstance(self._outputs.names[0], str):
-            names = self._outputs.names
-            y = names[0] if len(names) == 1 else names
-        y, _ = resolve_targets(X, y, classes=False)
+        y, _ = resolve_targets(X, self._columns if y is None else y, classes=False)
         return float(r2_score(y, predictions, sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Tags:

@@ -82,7 +82,7 @@ class SensorModel(SaveMixin, BaseEstimator):
     _outputs: Outputs
 
     def _check_fitted(self) -> None:
-        # check_is_fitted builds the estimator's tags, which takes longer than predicting.
+        # check_is_fitted builds the estimator's tags, which is slower than predicting.
         if not hasattr(self, "coef_"):
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit first."

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from ..features._layout import Layout
-from ..features._scaling import feature_scale
+from ..features._scaling import dead_channels, feature_scale
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ def standardise(
     epochs = np.subtract(data, mean, order="C")
     if unlabelled is not None:
         epochs = np.concatenate([epochs, unlabelled - unlabelled.mean(axis=0)])
+    epochs[:, dead_channels(epochs, layout.info)] = 0.0
     scale = feature_scale(epochs, mean, scaling)
     # A flat feature holds only rounding error, and has no scale of its own.
     epochs *= np.ptp(epochs, axis=0) > 0

@@ -19,8 +19,8 @@ def check_finite(data: Array, ch_names: Sequence[str] | None = None) -> None:
     finite = np.isfinite(data)
     if finite.all():
         return
-    bad = ~finite.reshape(*data.shape[:2], -1).all(axis=2)
-    columns = np.flatnonzero(bad.any(axis=0))
+    bad: Array = ~np.asarray(finite.reshape(*data.shape[:2], -1).all(axis=2))
+    columns = np.flatnonzero(bad.any(axis=0)).tolist()
     names = columns if ch_names is None else [ch_names[index] for index in columns]
     raise ValueError(
         "The data contain NaN or infinity in epochs "

@@ -52,8 +52,8 @@ class Context:
         """Raise if the data are a 2-D array."""
         if len(self.layout.shape) == 1:
             raise ValueError(
-                f"{type(owner).__name__} needs channels and times, which a 2-D array "
-                "does not have. Pass Epochs or an (n_epochs, n_channels, n_times) array."
+                f"{_name(owner)} needs channels and times, which a 2-D array does not "
+                "have. Pass Epochs or an (n_epochs, n_channels, n_times) array."
             )
 
     def need_epochs(self, owner: object) -> tuple[mne.Info, Array]:
@@ -61,14 +61,19 @@ class Context:
         self.need_time_axis(owner)
         if self.info is None or self.times is None:
             raise ValueError(
-                f"{type(owner).__name__} needs channel names and times in seconds, "
-                "which an array does not have. Pass mne.EpochsArray(data, info, tmin=...)."
+                f"{_name(owner)} needs channel names and times in seconds, which an "
+                "array does not have. Pass mne.EpochsArray(data, info, tmin=...)."
             )
         return self.info, self.times
 
     def time_axis(self, owner: object, *settings: Any) -> Array:
-        """Return the times. A 3-D array runs from 0 to 1, if no setting is in seconds."""
+        """Return the times: 0 to 1 for a 3-D array, if no setting is in seconds."""
         self.need_time_axis(owner)
         if self.times is None and all(is_auto(s) or s == 0 for s in settings):
             return np.linspace(0, 1, self.layout.shape[1])
         return self.need_epochs(owner)[1]
+
+
+def _name(owner: object) -> str:
+    """Name a modification in a message. A string stands for itself."""
+    return owner if isinstance(owner, str) else type(owner).__name__

@@ -5,6 +5,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_array
 
 from .._typing import Array
@@ -23,7 +24,7 @@ class Layout:
     source_shape : tuple of int
         One epoch before picking and cropping.
     channels : ndarray of int
-        The picked rows of the source, ascending.
+        The picked rows of the source, in the order of the picks.
     start : int
         The first sample of the source that is used.
     info : mne.Info | None
@@ -80,13 +81,14 @@ class Layout:
     def _from_array(self, data: Array, owner: str) -> Array:
         """Pick from, or reshape, an array."""
         shape = data.shape[1:]
-        if shape in (self.shape, (self.n_features,)):
-            return data.reshape(len(data), *self.shape)
         if shape == self.source_shape:
-            data = data[:, self.channels]
+            if not np.array_equal(self.channels, np.arange(shape[0])):
+                data = data[:, self.channels]
             if data.ndim == 3:
                 data = data[:, :, self.start : self.start + self.shape[1]]
             return data
+        if shape in (self.shape, (self.n_features,)):
+            return data.reshape(len(data), *self.shape)
         if len(shape) == 1:
             raise ValueError(
                 f"X has {shape[0]} features, but {owner} is expecting "
@@ -183,7 +185,7 @@ def data_shape(
 ) -> tuple[int, ...] | None:
     """Foresee the shape that :func:`read_data` gives, without touching the data."""
     if isinstance(X, np.ndarray):
-        return X.shape if picks is None else None
+        return X.shape if picks is None and X.ndim in (2, 3) else None
     parts = X.parts if isinstance(X, EpochsStack) else X
     parts = [parts] if isinstance(parts, mne.BaseEpochs) else parts
     if not is_epochs(X) or not all(isinstance(p, mne.BaseEpochs) for p in parts):
@@ -197,7 +199,7 @@ def data_shape(
 
 
 def pick_channels(info: mne.Info, picks: Any = None) -> Array:
-    """Resolve picks as MNE does, to ascending indices.
+    """Resolve picks as MNE does, to indices in the order that it gives.
 
     Channel types leave out the bad channels; names and indices do not.
     """
@@ -210,12 +212,11 @@ def pick_channels(info: mne.Info, picks: Any = None) -> Array:
             f"picks={picks!r} cannot be found among the good channels, whose types are "
             f"{kinds}. Set picks to channel types or names that are there. ({error})"
         ) from error
-    chosen = {
-        name
-        for name, kind in zip(probe.ch_names, probe.get_channel_types(), strict=True)
-        if picks is not None or kind != "ref_meg"
-    }
-    return np.flatnonzero([name in chosen for name in info["ch_names"]])
+    position = {name: index for index, name in enumerate(info["ch_names"])}
+    pairs = zip(probe.ch_names, probe.get_channel_types(), strict=True)
+    return np.array(
+        [position[n] for n, kind in pairs if picks is not None or kind != "ref_meg"]
+    )
 
 
 def time_slice(
@@ -271,12 +272,14 @@ def _read_array(
     channels = np.arange(source_shape[0])
     if picks is not None:
         try:
-            channels = np.unique(channels[picks])
+            channels = pd.unique(np.ravel(channels[picks]))
         except IndexError as error:
             raise ValueError(
                 f"On an array, picks must be indices below {source_shape[0]}, got "
                 f"{picks!r}. {cure}"
             ) from error
+        if not len(channels):
+            raise ValueError(f"picks={picks!r} selects no channel. Pick at least one.")
         data = data[:, channels]
     check_finite(data)
     return data, Layout(data.shape[1:], source_shape, channels)

@@ -1,5 +1,6 @@
 """Bringing channels of any unit to a common scale."""
 
+import mne
 import numpy as np
 
 from .._typing import Array
@@ -38,3 +39,19 @@ def feature_scale(centred: Array, mean: Array, scaling: str | None) -> Array:
             variance = channel
             floor = floor.max(axis=1, keepdims=True)
     return np.where(variance > floor, np.sqrt(variance), 1.0)
+
+
+def dead_channels(centred: Array, info: mne.Info | None) -> Array:
+    """Flag the channels that hold only rounding error beside others of their type.
+
+    Re-referencing, projectors and ICA leave that on a flat channel. Scaled up, it would
+    get a weight that ruins the predictions once the channel carries a signal.
+    """
+    dead = np.zeros(centred.shape[1], dtype=bool)
+    if info is not None:
+        power = np.einsum("ict,ict->c", centred, centred)
+        kinds = np.array(info.get_channel_types())
+        for kind in set(kinds) - {"misc"}:  # misc channels share no unit
+            own = kinds == kind
+            dead[own] = power[own] <= 1e-20 * np.median(power[own])
+    return dead

@@ -59,9 +59,13 @@ def resolve_targets(X: Any, y: Any, *, classes: bool) -> tuple[Array, list[str] 
     values = np.asarray(y)
     if values.ndim == 0:
         raise ValueError(f"y must hold one target for each epoch, got {y!r}.")
+    if values.dtype == object:  # as tables hold strings, and numbers next to gaps
+        plain = pd.Series(values.ravel(), dtype=object).infer_objects().to_numpy()
+        if plain.dtype.kind in "biuf":
+            values = plain.reshape(values.shape)
+        elif all(isinstance(v, str) for v in values.flat):
+            values = values.astype(str)
     _check_present(values)
-    if values.dtype == object and all(isinstance(v, str) for v in values.flat):
-        values = values.astype(str)
     return values, names
 
 

@@ -13,7 +13,7 @@ from .._typing import Array
 from ._epochs import is_epochs, stack_epochs
 from ._evoked import to_evoked
 from ._layout import read_data
-from ._scaling import feature_scale
+from ._scaling import dead_channels, feature_scale
 
 
 class EpochsVectorizer(SaveMixin, TransformerMixin, BaseEstimator):
@@ -67,7 +67,9 @@ class EpochsVectorizer(SaveMixin, TransformerMixin, BaseEstimator):
         X = stack_epochs(X, y) if is_epochs(X) else X
         data, self._layout = read_data(X, self.picks, self.tmin, self.tmax)
         mean = data.mean(axis=0)
-        self.scale_ = feature_scale(data - mean, mean, self.scaling).ravel()
+        centred = data - mean
+        centred[:, dead_channels(centred, self._layout.info)] = 0.0
+        self.scale_ = feature_scale(centred, mean, self.scaling).ravel()
         self.mean_ = mean.ravel() * (self.scaling is not None)
         self.n_features_in_ = self._layout.n_features
         return self

@@ -26,7 +26,8 @@ def model_outputs(model: Any, X: Any) -> Array:
     """Return the (n, k) class scores or predictions of a fitted model."""
     if is_classifier(model) and not hasattr(model, "decision_function"):
         raise _not_linear(model)
-    outputs = np.asarray(getattr(model, "decision_function", model.predict)(X), float)
+    method = getattr(model, "decision_function", model.predict)
+    outputs = np.asarray(method(X.copy()), float)  # a pipeline may work in place
     return outputs.reshape(len(outputs), -1)
 
 
@@ -52,7 +53,7 @@ def affine_weights(model: Any, data: Array) -> tuple[Array, Array]:
     outputs = model_outputs(model, sample)
     inner = unwrap(model)
     parts = getattr(inner, "estimators_", [inner])  # one model for each class or target
-    coefs = [getattr(unwrap(part), "coef_", None) for part in parts]
+    coefs: list[Any] = [getattr(unwrap(part), "coef_", None) for part in parts]
     candidates = []
     if all(coef is not None for coef in coefs):
         coef = np.vstack([c.toarray() if sparse.issparse(c) else c for c in coefs])
@@ -76,7 +77,11 @@ def probe_sample(data: Array) -> Array:
 
 def is_affine(function: Callable[[Array], Array], data: Array) -> bool:
     """Tell whether a function of epochs is affine on the data."""
-    outputs = np.asarray(function(probe_sample(data)), dtype=float)
+    try:
+        with np.errstate(all="ignore"):
+            outputs = np.asarray(function(probe_sample(data)), dtype=float)
+    except ValueError:  # beyond the data lies a logarithm of a negative, say
+        return False
     first = outputs[: len(outputs) // 3]
     second = np.roll(first, 1, axis=0)
     expected = np.concatenate([first, (first + second) / 2, 2 * first - second])
@@ -88,7 +93,7 @@ def probe_weights(function: Callable[[Array], Array], data: Array) -> Array:
     flat = data.reshape(len(data), -1)
     centre, size = flat.mean(axis=0), flat.std(axis=0)
     size = np.where(size > 1e-12 * size.max(), size, size.max() or 1.0)
-    origin = function(centre.reshape(1, *data.shape[1:]))
+    origin = function(centre.reshape(1, *data.shape[1:]).copy())
     changes = []
     for block in np.array_split(np.arange(len(size)), 1 + len(size) ** 2 // 2**22):
         probes = np.tile(centre, (len(block), 1))

@@ -12,8 +12,9 @@ from ._parameters import Parameter
 class Step(Protocol):
     """What the tuner needs of a modification. ``backward`` is optional."""
 
-    def apply(self, patterns: Array, **values: float) -> Array:
-        """Return the modified patterns."""
+    @property
+    def apply(self) -> Callable[..., Array]:
+        """From patterns, and the values as keywords, to the modified patterns."""
 
 
 class Chain:
@@ -48,9 +49,15 @@ class Chain:
     ) -> Array:
         """Apply the steps from start to stop."""
         for index in range(len(self.steps))[start:stop]:
-            patterns = self.steps[index].apply(
-                patterns, **self._keywords(index, values)
-            )
+            # The tuner reuses its patterns: writing to them would corrupt the search.
+            step, given = self.steps[index], patterns.view()
+            given.flags.writeable = False
+            patterns = step.apply(given, **self._keywords(index, values))
+            if np.shape(patterns) != given.shape:
+                raise ValueError(
+                    f"{type(step).__name__}.apply must return an array of the shape "
+                    f"that it gets, {given.shape}; got {np.shape(patterns)}."
+                )
         return patterns
 
     def trace(
@@ -76,7 +83,7 @@ class Chain:
             for index in reversed(inputs):
                 method = getattr(self.steps[index], "backward", None)
                 if method is None:
-                    for j in np.flatnonzero(is_free & (self._owner <= index)):
+                    for j in np.flatnonzero(is_free & (self._owner <= index)).tolist():
                         slope = self._difference(inputs, values, j, index + 1)
                         at_values[j] = np.vdot(gradient, slope)
                     break

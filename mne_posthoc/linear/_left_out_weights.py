@@ -26,6 +26,7 @@ _RIDGES = (
     linear_model.RidgeClassifier,
     linear_model.RidgeClassifierCV,
 )
+_LOGISTICS = (linear_model.LogisticRegression, linear_model.LogisticRegressionCV)
 
 
 class LeftOutWeights:
@@ -106,7 +107,7 @@ class LeftOutWeights:
         curvature = np.maximum(probability * (1 - probability), 1e-12)
         # Centring with these weights takes the intercept out of the Hessian.
         data = self._inputs - curvature @ self._inputs / curvature.sum()
-        penalty = np.full(data.shape[1], 1 / model.C)
+        penalty = np.full(data.shape[1], 1 / _chosen(model, "C"))
         hessian = Precision(data * np.sqrt(curvature)[:, None], penalty, 1.0)
         solved = hessian.solve(data)
         leverage = curvature * (
@@ -117,15 +118,15 @@ class LeftOutWeights:
 
 
 def _logistic_parts(model: Any) -> list[Any]:
-    """Return the two-class, L2-penalised logistic regressions that a model is made of."""
+    """Return the two-class, L2-penalised logistic regressions that make a model."""
     parts = model.estimators_ if isinstance(model, OneVsRestClassifier) else [model]
     parts = [unwrap(part) for part in parts]
     is_plain = all(
-        type(part) is linear_model.LogisticRegression
+        type(part) in _LOGISTICS
         and len(part.classes_) == 2
         and getattr(part, "penalty", "l2") in ("l2", "deprecated")
-        and not part.l1_ratio
-        and np.isfinite(part.C)
+        and not _chosen(part, "l1_ratio")
+        and np.isfinite(_chosen(part, "C"))
         and part.fit_intercept
         and part.class_weight is None
         for part in parts
@@ -133,20 +134,27 @@ def _logistic_parts(model: Any) -> list[Any]:
     return parts if is_plain else []
 
 
+def _chosen(model: Any, name: str) -> Any:
+    """Return a logistic regression's setting, whether it was given or searched."""
+    value: Any = getattr(model, f"{name}_", getattr(model, name, None))
+    return np.ravel(value)[0]
+
+
 def _with_chosen_penalty(model: Any) -> Any:
     """Replace a model that searches its penalty by one that has it fixed."""
     if isinstance(model, linear_model.LassoCV | linear_model.ElasticNetCV):
-        shared = (
-            "fit_intercept",
-            "max_iter",
-            "tol",
-            "positive",
-            "selection",
-            "random_state",
-        )
+        shared = {"fit_intercept", "max_iter", "tol", "positive"}
+        shared |= {"selection", "random_state"}
         return linear_model.ElasticNet(
             alpha=model.alpha_,
             l1_ratio=getattr(model, "l1_ratio_", 1.0),
             **{name: getattr(model, name) for name in shared},
         )
+    if isinstance(model, linear_model.LogisticRegressionCV):
+        fixed, settings = linear_model.LogisticRegression(), model.get_params()
+        shared = set(fixed.get_params()) & set(settings) - {"n_jobs"}
+        fixed.set_params(C=_chosen(model, "C"), **{n: settings[n] for n in shared})
+        if ratio := _chosen(model, "l1_ratio"):
+            fixed.set_params(l1_ratio=ratio)
+        return fixed
     return model

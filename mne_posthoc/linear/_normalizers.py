@@ -12,9 +12,11 @@ NAMES = ("auto", "unit_gain", "least_squares")
 
 def check_normalizer(normalizer: Any) -> None:
     """Raise unless the normalizer is None, a known name or a function."""
-    if not (normalizer is None or callable(normalizer) or normalizer in NAMES):
+    is_name = isinstance(normalizer, str) and normalizer in NAMES
+    if not (normalizer is None or callable(normalizer) or is_name):
         raise ValueError(
-            f"normalizer must be None, a function or one of {NAMES}, got {normalizer!r}."
+            f"normalizer must be None, a function or one of {NAMES}, got "
+            f"{normalizer!r}."
         )
 
 

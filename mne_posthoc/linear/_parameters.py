@@ -51,7 +51,7 @@ class _Axis:
 
     def __init__(self, parameter: Parameter, label: str) -> None:
         self.scale = parameter.scale
-        low, high = _requested_range(parameter, label)
+        low, high = requested_range(parameter, label)
         self.fixed = low if low == high else None
         self.origin, self.span = low, (high - low) / 4  # a linear range is 4 units
         self.bounds, self.start, self.starts = (0.0, 0.0), 0.0, np.zeros(1)
@@ -122,7 +122,7 @@ def is_auto(setting: Any) -> bool:
     return isinstance(setting, str) and setting == "auto"
 
 
-def _requested_range(parameter: Parameter, label: str) -> tuple[float, float]:
+def requested_range(parameter: Parameter, label: str) -> tuple[float, float]:
     """Turn a setting into (low, high), which are equal for a fixed value."""
     if parameter.scale not in ("linear", "log", "logit"):
         raise ValueError(

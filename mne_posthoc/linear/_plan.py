@@ -21,6 +21,7 @@ _MOST_REFIT_VALUES = 4e6
 # Each fold factorises a square matrix of the smaller of n and p.
 _TEN_FOLDS_UP_TO = 1000
 _MOST_EPOCHS = 2000
+_FEWEST_OF_A_CLASS = 5
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,13 @@ def plan_by_size(coding: Coding, n_features: int, needs_refits: bool) -> Plan:
     key = coding.columns[:, 0] if coding.labels is None else coding.labels
     chosen = np.argsort(key, kind="stable")
     if side > _MOST_EPOCHS:
-        chosen = chosen[np.linspace(0, n - 1, _MOST_EPOCHS).astype(int)]
+        keep = np.zeros(n, dtype=bool)
+        keep[np.linspace(0, n - 1, _MOST_EPOCHS).astype(int)] = True
+        if coding.labels is not None:  # a rare class must not drop out
+            rank = np.arange(n) - np.searchsorted(key[chosen], key[chosen])
+            is_rare = np.bincount(key[chosen], keep) < _FEWEST_OF_A_CLASS
+            keep |= is_rare[key[chosen]] & (rank < _FEWEST_OF_A_CLASS)
+        chosen = chosen[keep]
     n_folds = min(10 if side <= _TEN_FOLDS_UP_TO else 5, n)
     fold = (np.arange(len(chosen)) % n_folds)[np.argsort(chosen)]
     folds = [
@@ -82,8 +89,8 @@ def check_memory(shape: tuple[int, ...], n_patterns: int = 1) -> None:
     available = _memory_limit()
     if needed > available:
         raise MemoryError(
-            f"Fitting data of shape {tuple(shape)} needs about {needed / 1e9:.1f} GB of "
-            f"memory, and this machine has {available / 1e9:.1f} GB. Resample to a "
+            f"Fitting data of shape {tuple(shape)} needs about {needed / 1e9:.1f} GB "
+            f"of memory, and this machine has {available / 1e9:.1f} GB. Resample to a "
             "lower rate, crop with tmin and tmax, or pick fewer channels."
         )
 
@@ -93,6 +100,7 @@ def _memory_limit() -> float:
     limits = [np.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # cgroups v2 and v1
+        with suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)

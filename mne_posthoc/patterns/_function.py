@@ -35,7 +35,7 @@ class FunctionModifier:
         self._known: dict[str, Any] = {}
         for argument in arguments:
             if argument.name in ("info", "times"):
-                info, times = context.need_epochs(self)
+                info, times = context.need_epochs(f"The function {self.name!r}")
                 self._known[argument.name] = (
                     info if argument.name == "info" else times
                 ).copy()
@@ -50,15 +50,18 @@ class FunctionModifier:
 
     def apply(self, patterns: Array, **values: float) -> Array:
         """Modify the pattern of each target or class, in each split."""
-        by_name = np.einsum(
-            "kq,sq...->sk...", self._readout, patterns, order="C"
-        ).copy()
+        by_name = np.einsum("kq,sq...->sk...", self._readout, patterns, order="C")
         for pattern in by_name.reshape(-1, *patterns.shape[2:]):
             result = self.function(pattern, **self._known, **values)
-            if np.shape(result) != pattern.shape or not np.isfinite(result).all():
+            if np.shape(result) != pattern.shape:
                 raise ValueError(
-                    f"The pattern function {self.name!r} must return a finite array of "
-                    f"the shape that it gets, {pattern.shape}; got {np.shape(result)}."
+                    f"The pattern function {self.name!r} must return an array of the "
+                    f"shape that it gets, {pattern.shape}; got {np.shape(result)}."
+                )
+            if not np.isfinite(result).all():
+                raise ValueError(
+                    f"The pattern function {self.name!r} returned NaN or infinity. It "
+                    "must return finite values, also for a flat channel."
                 )
             pattern[...] = result
         return np.einsum("qk,sk...->sq...", np.linalg.pinv(self._readout), by_name)

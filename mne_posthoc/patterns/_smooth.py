@@ -8,7 +8,7 @@ from .._typing import Array, Tunable
 from ..features._checks import listing
 from ..features._context import Context
 from ..features._evoked import in_metres, sensor_positions
-from ..linear._parameters import Parameter, is_auto
+from ..linear._parameters import Parameter, is_auto, requested_range
 from ._base import PatternModifier, over_time, sample_step, time_products
 
 
@@ -31,7 +31,7 @@ class Smooth(PatternModifier):
         self.time = time
         self.space = space
 
-    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+    def prepare(self, context: Context) -> list[Parameter]:
         times = context.time_axis(self, self.time)
         step = sample_step(times)
         self._lags = (times[:, None] - times) ** 2
@@ -40,15 +40,22 @@ class Smooth(PatternModifier):
         spacing = 0.0
         if self.space != 0 and (context.info is not None or not is_auto(self.space)):
             spacing = self._prepare_space(context.need_epochs(self)[0])
-        return [
-            Parameter("time", self.time, in_time, step, "log"),
-            Parameter(
-                "space", self.space, (spacing / 5, 3 * spacing), spacing / 2, "log"
-            ),
-        ]
+        in_space = (spacing / 5, 3 * spacing)
+        time = Parameter("time", self.time, in_time, step, "log")
+        space = Parameter("space", self.space, in_space, spacing / 2, "log")
+        if requested_range(time, "Smooth.time")[0] > len(times) * step:
+            raise ValueError(
+                f"Smooth's time={self.time} is longer than the epoch. Give it in "
+                "seconds."
+            )
+        if requested_range(space, "Smooth.space")[0] > max(1.0, spacing):
+            raise ValueError(
+                f"Smooth's space={self.space} is wider than a head. Give it in metres."
+            )
+        return [time, space]
 
     def _prepare_space(self, info: mne.Info) -> float:
-        """Find the distances and couplings; return the usual distance to a neighbour."""
+        """Find the distances and couplings; return the usual gap between sensors."""
         positions = sensor_positions(in_metres(info)[0])
         is_placed = np.isfinite(positions).all(axis=1)
         if not is_auto(self.space) and not is_placed.all():
@@ -72,7 +79,7 @@ class Smooth(PatternModifier):
         nearest = nearest[np.isfinite(nearest)]
         return float(np.median(nearest)) if len(nearest) else 0.0
 
-    def apply(self, patterns: Array, time: float, space: float) -> Array:  # noqa: D102
+    def apply(self, patterns: Array, time: float, space: float) -> Array:
         if time:
             patterns = over_time(patterns, _kernel(self._lags, time)[0].T)
         if space:
@@ -86,7 +93,8 @@ class Smooth(PatternModifier):
         own = {"time": 0.0, "space": 0.0}
         if space:
             kernel, slope = _kernel(self._distances, space, self._coupling)
-            own["space"] = np.vdot(gradient, slope @ self.apply(patterns, time, 0))
+            change = slope @ self.apply(patterns, time, 0)
+            own["space"] = float(np.vdot(gradient, change))
             gradient = kernel.T @ gradient
         if time:
             kernel, slope = _kernel(self._lags, time)
