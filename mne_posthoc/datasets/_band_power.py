@@ -88,8 +88,8 @@ def simulate_band_power(
     shifts = day_shift * rng.normal(size=(n_days, n_channels, n_bands))
     days = np.arange(n_epochs) * n_days // n_epochs
     labels = np.arange(n_epochs) % n_classes
-    for day in range(n_days):
-        labels[days == day] = rng.permutation(labels[days == day])
+    for index in range(n_days):
+        labels[days == index] = rng.permutation(labels[days == index])
 
     frequencies = fft.rfftfreq(n_times, 1 / _SFREQ)
     band_of = np.searchsorted([high for _, high in BANDS.values()][:-1], frequencies)

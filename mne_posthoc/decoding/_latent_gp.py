@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import helmert
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import accuracy_score
-from sklearn.model_selection import GroupKFold
 from sklearn.utils.validation import check_is_fitted
 
 from .._storage import SaveMixin
@@ -21,7 +20,14 @@ from ..features._layout import read_data
 from ..features._scaling import feature_scale
 from ..linear._bayesian_logistic import LogisticPosterior, fit_bayesian_logistic
 from ..linear._softmax_gp import check_tunable, fit_softmax_gp
-from ._labels import Folds, class_index, encode_labels, make_folds, read_labels
+from ._labels import (
+    Folds,
+    class_index,
+    encode_labels,
+    make_folds,
+    read_groups,
+    read_labels,
+)
 
 _DECIBELS = 10 / np.log(10)
 
@@ -116,8 +122,8 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
             The training data. An array holds ready features, taken as one band.
         y : array-like | str | None
             The classes, or the name of a metadata column. None takes the event names.
-        groups : array-like | None
-            Epochs of one group are held out together.
+        groups : array-like | str | None
+            Epochs of one group are held out together. A string names a metadata column.
 
         Returns
         -------
@@ -134,9 +140,9 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         features, scale = self._fit_features(X)
         self.classes_, codes = encode_labels(X, y, len(features))
         self._check_days(X, codes)
-        cv, folds = self.cv, None
+        cv, folds, groups = self.cv, None, read_groups(X, groups, len(codes))
         if cv is None and groups is not None:
-            cv = GroupKFold(min(5, len(np.unique(groups))))
+            cv = min(5, groups.max() + 1)
         if cv is not None and self.latents == "held_out":
             folds = make_folds(cv, codes, groups)
 
@@ -168,7 +174,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         self._process = fit_softmax_gp(inputs, codes, self.length_scale, self.variance)
         self.pattern_ = patterns
         variances = [[model.variances for model in row] for row in self._regressions]
-        self.prior_variances_ = np.array(variances * (2 if binary else 1))
+        self.prior_variances_: Array = np.array(variances * (2 if binary else 1))
         self.params_ = {
             "length_scale": self._process.length_scale,
             "variance": self._process.variance,
@@ -264,7 +270,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         float
             The accuracy.
         """
-        labels = read_labels(X, y)
+        labels = read_labels(X, y, self.classes_)
         return accuracy_score(labels, self.predict(X), sample_weight=sample_weight)
 
     def get_pattern(
@@ -317,7 +323,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
     def _fit_features(self, X: Any) -> tuple[Array, Array]:
         """Return z-scores (n_epochs, n_channels, n_bands) and what each is worth."""
         if is_epochs(X):
-            power = self.band_power_ = BandPower(
+            power = BandPower(
                 self.bands,
                 day=self.day,
                 new_days=self.new_days,
@@ -327,6 +333,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
                 tmax=self.tmax,
             )
             features = power.fit_transform(X)
+            self.band_power_: BandPower | None = power
             self.bands_, self._layout = power.bands_, power._layout
             scale = np.broadcast_to(power.scale_, features.shape)
             if power.days_:

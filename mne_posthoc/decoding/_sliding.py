@@ -18,7 +18,7 @@ from ..features._epochs import stack_epochs
 from ..features._evoked import to_evoked
 from ..features._layout import Layout, read_data
 from ..linear._discriminant import roc_areas
-from ._labels import Folds, read_labels
+from ._labels import Folds, read_groups, read_labels
 from ._window import choose_pattern, contrast
 from ._window_method import SpatialModel, WindowMethod, encode_two_classes
 
@@ -124,18 +124,16 @@ class SlidingDiscriminator(SaveMixin, BaseEstimator):
             The training data.
         y : array-like | str | None
             The classes, or the name of a metadata column. None takes the event names.
-        groups : array-like | None
+        groups : array-like | str | None
             Epochs of one group are held out together, and labels are permuted only
-            within a group.
+            within a group. A string names a metadata column.
 
         Returns
         -------
         self : SlidingDiscriminator
             The fitted estimator.
         """
-        method = WindowMethod(
-            self.estimator, self.shrinkage, self.cov, self.pattern, self.random_state
-        )
+        method = WindowMethod(self.estimator, self.shrinkage, self.cov, self.pattern)
         n_permutations = self._count_permutations(method)
         if self.cv is False:
             raise ValueError("Az needs held-out epochs. Set cv to None or a splitter.")
@@ -144,6 +142,7 @@ class SlidingDiscriminator(SaveMixin, BaseEstimator):
         assert layout.times is not None
         self._width, self._step = self._in_samples(X.info["sfreq"], data.shape[2])
         self.classes_, codes = encode_two_classes(X, y, len(data))
+        groups = read_groups(X, groups, len(data))
         folds, self.validation_ = method.choose_folds(self.cv, codes, groups)
         labels = _permute(codes, n_permutations, folds, groups, self.random_state)
         self._layout, self._n_epochs = layout, len(data)
@@ -341,7 +340,7 @@ def _permute(
     """Return (n_epochs, 1 + count) labels: the true ones, then the permutations."""
     blocks = np.zeros(len(y), dtype=int)
     if groups is not None:
-        blocks = np.unique(groups, return_inverse=True)[1]
+        blocks = groups
     elif folds is not None and len(folds) < len(y):
         # Within folds, so that a permutation is as well stratified as the true labels.
         for index, (_, test) in enumerate(folds):

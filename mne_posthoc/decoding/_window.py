@@ -17,7 +17,7 @@ from .._typing import Array, Tunable
 from ..features._epochs import is_epochs, stack_epochs
 from ..features._evoked import to_evoked
 from ..features._layout import read_data
-from ._labels import class_index, read_labels
+from ._labels import class_index, read_groups, read_labels
 from ._window_method import WindowMethod, encode_two_classes
 
 
@@ -48,7 +48,8 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         Even at 0, a trace is left that keeps the filter finite on separable data.
     cov, pattern : modification | list | "auto" | None
         Spatial modifications, as in :class:`~mne_posthoc.PostHocClassifier`, which
-        sees each sample as an epoch at the centre of the window.
+        sees each sample as an epoch at the centre of the window. A template counts
+        by its mean over the window.
     picks : str | array-like | slice | None
         The channels, as in MNE. None takes the good data channels.
     cv : int | splitter | False | None
@@ -56,8 +57,6 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         "lda" and "logistic" without modifications, and takes ten stratified folds
         for anything else; if ``fit`` gets groups, it leaves out one group at a time.
         False skips the measurement.
-    random_state : int | None
-        The seed for tuning the modifications.
 
     Attributes
     ----------
@@ -104,7 +103,6 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         pattern: Any = None,
         picks: Any = None,
         cv: Any = None,
-        random_state: int | None = 0,
     ) -> None:
         self.tmin = tmin
         self.tmax = tmax
@@ -114,7 +112,6 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         self.pattern = pattern
         self.picks = picks
         self.cv = cv
-        self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Learn the filter, and measure it on held-out epochs.
@@ -125,17 +122,15 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
             The training data. An array is the window itself.
         y : array-like | str | None
             The classes, or the name of a metadata column. None takes the event names.
-        groups : array-like | None
-            Epochs of one group are held out together.
+        groups : array-like | str | None
+            Epochs of one group are held out together. A string names a metadata column.
 
         Returns
         -------
         self : WindowDiscriminator
             The fitted classifier.
         """
-        method = WindowMethod(
-            self.estimator, self.shrinkage, self.cov, self.pattern, self.random_state
-        )
+        method = WindowMethod(self.estimator, self.shrinkage, self.cov, self.pattern)
         X = stack_epochs(X, y) if is_epochs(X) else X
         data, layout = read_data(X, self.picks, self.tmin, self.tmax)
         data = np.atleast_3d(data)
@@ -143,6 +138,7 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         self.validation_ = self.held_out_ = None
         self.az_ = self.roc_ = self.fraction_correct_ = None
         if self.cv is not False:
+            groups = read_groups(X, groups, len(data))
             folds, self.validation_ = method.choose_folds(self.cv, codes, groups)
             self.held_out_ = method.held_out(data, layout, codes[:, None], folds)[:, 0]
             self.az_ = float(roc_auc_score(codes, self.held_out_))
@@ -229,7 +225,7 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         float
             The accuracy.
         """
-        labels = read_labels(X, y)
+        labels = read_labels(X, y, self.classes_)
         return accuracy_score(labels, self.predict(X), sample_weight=sample_weight)
 
     def get_component(self, X: Any) -> Array:

@@ -4,17 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import mne
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, StratifiedKFold
 
 from .._typing import Array, Tunable
+from ..covariance import Shrinkage
 from ..features._checks import listing
-from ..features._epochs import check_length
 from ..features._layout import Layout
 from ..features._scaling import feature_scale
 from ..linear import _discriminant as algebra
+from ..patterns import Template
+from ._classifier import PostHocClassifier
 from ._labels import Folds, encode_labels, make_folds
 
 _SOLVERS = {"lda": algebra.fit_lda, "logistic": algebra.fit_logistic}
@@ -42,7 +45,6 @@ class WindowMethod:
     shrinkage: Tunable
     cov: Any
     pattern: Any
-    random_state: Any
 
     def __post_init__(self) -> None:
         named = isinstance(self.estimator, str)
@@ -74,11 +76,10 @@ class WindowMethod:
                 "One class has only 1 sample (epoch), so none can be held out. Give "
                 "each class at least two epochs."
             )
-        if groups is not None:
-            check_length(np.asarray(groups), len(y), "groups needs one for each epoch.")
         if cv is None and groups is not None:
             return make_folds(LeaveOneGroupOut(), y, groups), "leave-one-group-out"
-        if self.closed_form and (cv is None or isinstance(cv, LeaveOneOut)):
+        one_out = cv is None or isinstance(cv, LeaveOneOut)
+        if self.closed_form and one_out and groups is None:
             return None, "leave-one-epoch-out"
         folds = make_folds(int(min(10, fewest)) if cv is None else cv, y, groups)
         each = len(folds) == len(y)
@@ -155,9 +156,6 @@ class WindowMethod:
 
     def _fit_post_hoc(self, data: Array, layout: Layout, y: Array) -> SpatialModel:
         """Hand the samples to a PostHocClassifier as epochs of one sample."""
-        from ..covariance import Shrinkage
-        from ._classifier import PostHocClassifier
-
         n_epochs, n_channels, n_times = data.shape
         splitter = _WholeEpochs(n_times)
         estimator, cov = self.estimator, self.cov
@@ -176,10 +174,9 @@ class WindowMethod:
         model = PostHocClassifier(
             estimator,
             cov=cov,
-            pattern=self.pattern,
+            pattern=_average_templates(self.pattern, layout.times),
             normalizer="auto" if self._modified else None,
             cv=splitter,
-            random_state=self.random_state,
         )
         times = None if layout.times is None else layout.times.mean(keepdims=True)
         model._fit_array(
@@ -225,6 +222,22 @@ def encode_two_classes(X: Any, y: Any, n_epochs: int) -> tuple[Array, Array]:
             f"{listing(classes)}: select two, or use PostHocClassifier."
         )
     return classes, codes
+
+
+def _average_templates(item: Any, times: Array | None) -> Any:
+    """Copy pattern modifications, with each template held at its mean over times."""
+    if isinstance(item, list | tuple):
+        return [_average_templates(part, times) for part in item]
+    if isinstance(item, dict):
+        return {key: _average_templates(part, times) for key, part in item.items()}
+    if isinstance(item, Template):
+        return clone(item).set_params(evoked=_average_templates(item.evoked, times))
+    if isinstance(item, mne.Evoked) and times is not None:
+        item = item.copy()
+        inside = np.abs(item.times - times.mean()) <= np.ptp(times) / 2 + 1e-6
+        if inside.any():
+            item.data[:] = item.data[:, inside].mean(axis=1, keepdims=True)
+    return item
 
 
 def _standardise(data: Array) -> tuple[Array, Array, Array]:

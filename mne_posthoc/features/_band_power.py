@@ -180,7 +180,7 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
         info = self._layout.info
         assert info is not None
         power = log_band_power(data, info["sfreq"], self.bands_)
-        flat = np.isnan(power).any(axis=2)
+        flat = np.isnan(power.sum(axis=2))
         if flat.any():
             warnings.warn(
                 f"The channels {listing(np.array(info['ch_names'])[flat.any(axis=0)])} "

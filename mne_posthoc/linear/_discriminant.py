@@ -163,7 +163,7 @@ def _downdate(removed: Array) -> Array:
     """Return, for each Z, the F of fewest rows with (I - ZZ')^-1 = I + F'F."""
     rows = removed.mT
     if rows.shape[1] > rows.shape[2]:
-        rows = np.linalg.qr(rows, mode="r")
+        rows = np.linalg.qr(rows).R
     root = np.linalg.cholesky(np.eye(rows.shape[1]) - rows @ rows.mT)
     return np.linalg.solve(root, rows)
 
