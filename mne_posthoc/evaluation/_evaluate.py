@@ -185,7 +185,7 @@ def _run(
         # finds the participant at fault and saves the others.
         batches = [jobs]
         while batches:
-            batch = batches.pop()
+            batch = batches.pop(0)
             parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
             try:
                 for outcome in parallel(delayed(work)(job) for job in batch):

@@ -12,7 +12,7 @@ from .. import decoding
 from .._typing import Tunable
 from ..covariance import Kronecker
 from ..features import EpochsVectorizer
-from ..patterns import GaussianWindow
+from ..patterns import GaussianWindow, Template
 from ._templates import GrandAverage
 
 
@@ -90,18 +90,15 @@ def make_ladder(
     base, data = _base_model(task), {"picks": picks, "tmin": tmin, "tmax": tmax}
     regress = task == "regression"
     posthoc = decoding.PostHocRegressor if regress else decoding.PostHocClassifier
-    window = GaussianWindow(center, width)
-    priors: dict[str, Any] = {"kronecker": None, "temporal information": window}
-    if templates:
-        from ..patterns import Template
-
-        others = Template(GrandAverage())
-        priors = {
-            "kronecker": None,
-            "multiple subjects": others,
-            "temporal information": window,
-            "all information": [others, window],
-        }
+    window, others = GaussianWindow(center, width), Template(GrandAverage())
+    priors = {
+        "kronecker": None,
+        "multiple subjects": others,
+        "temporal information": window,
+        "all information": [others, window],
+    }
+    if not templates:
+        del priors["multiple subjects"], priors["all information"]
     ladder = {"ridge" if regress else "logistic": make_baseline(task, **data)}
     for name, prior in priors.items():
         rung = posthoc(base, cov=Kronecker(), pattern=prior, scaling="feature", **data)

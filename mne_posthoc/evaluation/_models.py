@@ -147,7 +147,9 @@ class Fold:
 
     def pattern(self, model: Any, target: Any, kind: str) -> mne.Evoked:
         """Return one pattern of a model that was fitted here."""
-        epochs, y = self._recording.epochs[self._train], self._targets()
+        epochs, y = self._recording.epochs, self._targets()
+        if len(self._train) < len(epochs):
+            epochs = epochs[self._train]
         if kind == "initial" and not hasattr(inner_model(model), "initial_pattern_"):
             kind = "modified"
         return decoding.get_pattern(model, epochs, y=y, target=target, kind=kind)

@@ -239,7 +239,9 @@ def plot_pattern_grid(
     title = ""
     if isinstance(patterns, Study):
         model = patterns.summary().index[-1] if model is None else model
-        title = f"{model}: {kind} pattern"
+        title = (
+            f"{'Initial patterns' if kind == 'initial' else 'Patterns'} of “{model}”"
+        )
         patterns = patterns.get_patterns(model, target, kind)
     elif isinstance(patterns, list | tuple):
         patterns = {f"sub-{i:02}": pattern for i, pattern in enumerate(patterns, 1)}

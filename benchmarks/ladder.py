@@ -1,0 +1,114 @@
+"""The paper's ladder on a simulated study and on two real ones, as reST tables.
+
+    python benchmarks/ladder.py [simulated] [simulated-classes] [objects] [p300]
+
+The real studies are read from the folder in MNE_POSTHOC_TEST_DATA.
+"""
+
+import argparse
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+from sklearn.model_selection import KFold
+
+from mne_posthoc.datasets import simulate_n400_study
+from mne_posthoc.evaluation import GrandAverage, compare_models, evaluate, make_ladder
+from mne_posthoc.patterns import Template
+
+
+def simulated(task: str, n_participants: int, n_folds: int) -> dict[str, Any]:
+    """Simulate the paper's study; the window is told where an N400 lies."""
+    return {
+        "participants": simulate_n400_study(n_participants, random_state=0)[0],
+        "models": make_ladder(task, center=(0.3, 0.5)),
+        "y": "FAS" if task == "regression" else None,
+        "cv": n_folds,
+    }
+
+
+def objects(n_participants: int, n_folds: int) -> dict[str, Any]:
+    """Tell matching from non-matching pictures, in 40 epochs or fewer."""
+    paths = files("erp_uci_objects")[:n_participants]
+    return {
+        "participants": {path.name: partial(second_pictures, path) for path in paths},
+        "models": make_ladder("classification"),
+        "cv": n_folds,
+    }
+
+
+def p300(n_participants: int, n_folds: int) -> dict[str, Any]:
+    """Find the targets; the folds are consecutive, since the epochs overlap in time."""
+    return {
+        "participants": files("p300_gtec")[:n_participants],
+        "models": make_ladder("classification"),
+        "cv": KFold(n_folds),
+    }
+
+
+def second_pictures(path: Path) -> mne.BaseEpochs:
+    """Load the epochs of the second picture of each pair."""
+    return mne.read_epochs(path)["S2"]
+
+
+def files(name: str) -> list[Path]:
+    """List the participants of a real study."""
+    folder = os.environ.get("MNE_POSTHOC_TEST_DATA")
+    if not folder:
+        raise SystemExit(f"Set MNE_POSTHOC_TEST_DATA to the folder that holds {name}.")
+    return sorted((Path(folder) / name).glob("*-epo.fif"))
+
+
+def run(title: str, arguments: dict[str, Any], n_jobs: int) -> None:
+    """Evaluate the ladder, and the default with a template, and print the table."""
+    models = arguments["models"]
+    priors = [Template(GrandAverage()), "auto"]
+    models["default + others"] = type(models["default"])(pattern=priors)
+    wall, cpu = time.perf_counter(), time.process_time()
+    study = evaluate(**arguments, n_jobs=n_jobs)
+    took = f"{time.perf_counter() - wall:.0f} s with n_jobs={n_jobs}"
+    if n_jobs == 1:
+        took += f", {time.process_time() - cpu:.0f} s of CPU time"
+    summary, base = study.summary(), next(iter(models))
+    gains = compare_models(study, base).set_index("model")
+    metric = {"r": "r", "roc_auc": "ROC-AUC"}[study.scores["metric"][0]]
+    print(f".. csv-table:: {title}: {summary['n'].max()} participants")
+    print(f"   :header: Model, {metric}, s.e., Gain, Better in, p (Holm)\n")
+    for model, row in summary.iterrows():
+        cells = [model, f"{row['mean']:.3f}", f"{row['sem']:.3f}", "", "", ""]
+        if model != base:
+            gain = gains.loc[model]
+            better = f"{gain['n_better']} of {gain['n']}"
+            cells[3:] = f"{gain['difference']:+.3f}", better, f"{gain['p_holm']:.2g}"
+        print("   " + ", ".join(cells).rstrip())
+    print(f"\nThis took {took}; {len(study.failures)} fits failed.\n", flush=True)
+
+
+STUDIES: dict[str, tuple[str, Callable[[int, int], dict[str, Any]]]] = {
+    "simulated": ("Simulated N400, decoding FAS", partial(simulated, "regression")),
+    "simulated-classes": (
+        "Simulated N400, related against unrelated",
+        partial(simulated, "classification"),
+    ),
+    "objects": ("Object matching", objects),
+    "p300": ("P300", p300),
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="*", help=f"of {', '.join(STUDIES)}; or all")
+    parser.add_argument("--participants", type=int, default=22, help="at most")
+    parser.add_argument("--folds", type=int, default=10)
+    parser.add_argument("--n-jobs", type=int, default=2)
+    options = parser.parse_args()
+    if unknown := set(options.studies) - set(STUDIES):
+        parser.error(f"unknown study: {', '.join(unknown)}")
+    os.environ["MNE_LOGGING_LEVEL"] = "warning"  # for the workers
+    mne.set_log_level("warning")
+    for name in options.studies or STUDIES:
+        title, make = STUDIES[name]
+        run(title, make(options.participants, options.folds), options.n_jobs)

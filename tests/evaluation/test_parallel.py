@@ -1,0 +1,45 @@
+import os
+from functools import partial
+
+import joblib
+import pytest
+from pandas.testing import assert_frame_equal
+
+
+def test_processes_give_equal_results_and_survive_a_crash(group, ridge, run):
+    expected = run(group, ridge, "y")
+    with pytest.warns(RuntimeWarning, match="sub-04 failed"):
+        study = run([*group, partial(os._exit, 1)], ridge, "y", n_jobs=2)
+    assert_frame_equal(study.predictions, expected.predictions)
+
+
+def test_one_participants_folds_run_side_by_side(group, ridge, run):
+    with joblib.parallel_config("threading"):
+        study = run(group[0], ridge, "y", n_jobs=2)
+    assert_frame_equal(study.predictions, run(group[0], ridge, "y").predictions)
+
+
+def test_dask_gives_equal_results(group, ridge, run, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    paths = [tmp_path / f"{index}-epo.fif" for index in range(3)]
+    for path, epochs in zip(paths, group, strict=True):
+        epochs.save(path)
+    expected = run(paths, ridge, "y", refit=True)
+    cluster = distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path),
+    )
+    with cluster, distributed.Client(cluster), joblib.parallel_config("dask"):
+        nodes = [cluster.scheduler, *cluster.workers.values()]
+        assert {node.http_server.address for node in nodes} == {"127.0.0.1"}
+        study = run(paths, ridge, "y", refit=True)
+        assert sum(w.state.executed_count for w in cluster.workers.values()) == 3
+    assert_frame_equal(study.predictions, expected.predictions)
+    a, b = (s.get_patterns("Ridge")["2"].data for s in (study, expected))
+    assert (a == b).all()
