@@ -11,12 +11,12 @@ from ._parser import make_parser
 
 
 def run(options: Namespace) -> int:
-    """Do as ``decode`` does, on a simulated recording that is saved with the results."""
+    """Decode a simulated recording, which is saved with the results."""
 
     def simulate(folder: Path) -> dict[str, list[Any]]:
         say(
-            "Simulating EEG of 200 word pairs, in which the N400 at 0.4 s follows their "
-            "association strength (FAS)"
+            "Simulating EEG of 200 word pairs, in which the N400 at 0.4 s follows "
+            "their association strength (FAS)"
         )
         epochs, _ = simulate_n400(200, latency=0.4, random_state=options.seed)
         epochs.save(folder / "simulated-epo.fif", fmt="double")

@@ -90,10 +90,10 @@ def _check_flags(options: Namespace) -> None:
         for flag in flags:
             if getattr(options, flag) and not getattr(options, needed):
                 raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}.")
-    if not options.target and (options.task == "regression" or options.table):
-        if options.task == "regression" or not options.groups:
-            flag = "--table" if options.table else "--task regression"
-            raise ValueError(f"{flag} needs --target, the name of a column.")
+    if options.task == "regression" and not options.target:
+        raise ValueError("--task regression needs --target, the name of a column.")
+    if options.table and not (options.target or options.groups):
+        raise ValueError("--table needs --target, the name of a column.")
     if options.transform and options.task == "classification":
         raise ValueError("--transform is for graded targets, not for classes.")
     if options.groups and options.blocks:
@@ -164,7 +164,7 @@ def _plan_folds(participant: Participant, task: str, options: Namespace) -> str:
     """Add the groups that overlap calls for, and describe the folds."""
     trials, window = participant.trials, participant.recipe.window
     if options.groups:
-        words = f"that kept each {options.groups} whole"
+        words = f"made of whole groups by {options.groups}"
         if trials["group"].nunique() < 2:
             raise ValueError(f"{options.groups!r} is the same in all epochs.")
     else:
@@ -176,8 +176,8 @@ def _plan_folds(participant: Participant, task: str, options: Namespace) -> str:
         trials["group"] = groups
         if not options.blocks:
             note(
-                "Epochs overlap in time, and shuffling would test on samples that were "
-                f"trained on. So the folds are ones {words}."
+                "Some epochs overlap in time, so shuffling would test on samples that "
+                f"were trained on. Instead, the folds are {words}."
             )
     if task == "classification":
         spread = trials.groupby("target")["group"].nunique()
@@ -186,7 +186,7 @@ def _plan_folds(participant: Participant, task: str, options: Namespace) -> str:
                 f"All epochs of {listing(map(repr, alone.index))} lie in one group or "
                 "block, so a fold would have none to train on."
             )
-    return f"{words} (seed {options.seed})"
+    return f"({words}, seed {options.seed})"
 
 
 def _check_same_classes(participants: list[Participant]) -> None:

@@ -56,7 +56,7 @@ def _read_template(path: Path, inputs: Inputs) -> Any:
     classes = sorted(set(targets)) if inputs.task == "classification" else []
     if len(classes) <= 2 and len(evokeds) == 1:
         return evokeds[0]
-    by_class = {evoked.comment.partition(" minus ")[0]: evoked for evoked in evokeds}
+    by_class = {evoked.comment.removesuffix(" - rest"): evoked for evoked in evokeds}
     if len(classes) > 2 and set(classes) <= set(by_class):
         return {label: by_class[label] for label in classes}
     wanted = f"one named after each of {listing(classes)}" if classes[2:] else "one"

@@ -52,7 +52,7 @@ def _results_in(folder: Path) -> list[Path]:
 
 @contextmanager
 def staged(out: Path, overwrite: bool) -> Iterator[Path]:
-    """Give a hidden folder to write to, whose files move to ``out`` if all goes well."""
+    """Give a hidden folder, whose files move to ``out`` if all goes well."""
     made = [path for path in (out, *out.parents) if not path.exists()]
     stage = None
     try:

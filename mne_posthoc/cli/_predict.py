@@ -30,7 +30,7 @@ def run(options: Namespace) -> int:
         model = read_model(options.model)
         if not hasattr(model, "predict"):
             raise ValueError(
-                f"{options.model} holds a {type(model).__name__}, which does not predict."
+                f"The {type(model).__name__} in {options.model} does not predict."
             )
         with notes.about("", options.file):
             table = _predict_file(model, options)
@@ -56,8 +56,8 @@ def _predict_file(model: Any, options: Namespace) -> pd.DataFrame:
     )
     if digest(run.data) in getattr(model, "trained_on_", ()):
         note(
-            f"The model was trained on {options.file}, so these predictions look better "
-            "than they are. The cross-validated ones are in predictions.csv."
+            f"The model was trained on {options.file}, so these predictions look "
+            "better than they are. The cross-validated ones are in predictions.csv."
         )
     epochs = cut(run.data, run.trials, recipe)
     return pd.concat([identify(run.trials), _outputs(model, epochs)], axis=1)

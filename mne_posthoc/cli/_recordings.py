@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -116,10 +117,11 @@ class Participant:
 
     def __call__(self) -> mne.BaseEpochs:
         """Make the epochs, one for each row of the trials."""
-        parts = [
-            cut(_open(self.sources[run])[0], trials, self.recipe)
-            for run, trials in self.trials.groupby("run")
-        ]
+        parts = []
+        for run, trials in self.trials.groupby("run"):
+            with warnings.catch_warnings(action="ignore"):  # said at the first opening
+                data, _ = _open(self.sources[run])
+            parts.append(cut(data, trials, self.recipe))
         if len(parts) == 1:
             return parts[0]
         bads = sorted({name for part in parts for name in part.info["bads"]})

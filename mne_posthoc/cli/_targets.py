@@ -172,8 +172,8 @@ def as_targets(targets: pd.Series, task: str, name: str) -> pd.Series:
         )
     if len(rare := counts[counts < 3]):
         raise ValueError(
-            f"Too few epochs: of {len(counts)} classes, {listing(map(repr, rare.index))} "
-            "have under 3 each. Choose others with --events or --target."
+            f"Too few epochs: the classes {listing(map(repr, rare.index))} have under "
+            "3 each. Choose others with --events or --target."
         )
     return labels
 
@@ -191,7 +191,7 @@ def group_in_time(
     Returns the groups, or None if there is no need, and words for the folds.
     """
     consecutive = np.arange(len(trials)) * n_folds // len(trials)
-    in_blocks = "of consecutive epochs"
+    in_blocks = "blocks of consecutive epochs"
     if blocks:
         return consecutive, in_blocks
     if duration is None:
@@ -202,4 +202,4 @@ def group_in_time(
     chains = apart.cumsum().to_numpy()
     if np.bincount(chains).max() > max(len(trials) / n_folds, 2):
         return consecutive, in_blocks
-    return chains, "that kept overlapping epochs together"
+    return chains, "drawn with overlapping epochs kept together"

@@ -145,8 +145,8 @@ def _validation(results: Results) -> str:
     by_fold = results.study.fold_scores
     pooled = by_fold.loc[by_fold["score"].isna(), "participant"].unique()
     text = (
-        f"All models were scored on the same {_span(scores['n_folds'])} folds {how}, by "
-        f"{metric}, averaged over folds."
+        f"All models were scored on the same {_span(scores['n_folds'])} folds {how}, "
+        f"by {metric}, averaged over folds."
     )
     if len(pooled):
         text += (

@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Callable, Iterable
 from html import escape
+from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -19,12 +21,22 @@ from ._results import Results, mean_pattern, score_table, show_interval, summary
 from ._versions import versions
 
 
+class _Report(mne.Report):
+    """A report that takes figures of any size."""
+
+    def add_figure(self, fig: Figure, *args: Any, **kwargs: Any) -> None:
+        # MNE 1.13 shears an image whose width is a hair under a whole number of pixels.
+        fig.set_dpi(100)
+        fig.set_size_inches(np.ceil(4 * fig.get_size_inches()) / 4)
+        super().add_figure(fig, *args, **kwargs)
+
+
 def make_report(results: Results, notes: Callable[[], list[str]]) -> mne.Report:
     """Put scores, patterns, cleaning and methods on one page.
 
     The notes are asked for last, since drawing may add to them.
     """
-    report = mne.Report(
+    report = _Report(
         title=f"Decoding {results.target}", image_format="png", verbose="error"
     )
     # A label with two dollar signs is not a formula.
@@ -127,8 +139,8 @@ def _add_patterns(report: mne.Report, results: Results) -> None:
         "the score is above chance.",
     ]
     _add_text(report, "Patterns", "How to read them", _items(reading))
-    for number, target in enumerate(results.pattern_targets, 1):
-        suffix = "" if target is None else f", class {number}"
+    for target in results.pattern_targets:
+        suffix = "" if target is None else f": {target}"
         try:
             columns = [
                 Column(f"{kind.title()} pattern", mean_pattern(results, target, kind))
@@ -145,7 +157,7 @@ def _add_patterns(report: mne.Report, results: Results) -> None:
                 results.study, results.model, target=target, kind=kind, show=False
             )
             title = f"Each participant, {kind}{suffix}"
-            _add_figure(report, "Patterns", title, figure, target)
+            _add_figure(report, "Patterns", title, figure)
 
 
 def _add_tuning(report: mne.Report, results: Results) -> None:
@@ -187,7 +199,7 @@ def _add_figure(
     figure: Figure,
     caption: str | None = None,
 ) -> None:
-    """Add a figure and close it. MNE escapes the caption."""
+    """Add a figure and close it. MNE escapes title and caption."""
     try:
         report.add_figure(
             figure, title, caption=caption, section=section, tags=(section.lower(),)

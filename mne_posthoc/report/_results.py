@@ -125,7 +125,15 @@ def summary_table(study: Study) -> pd.DataFrame:
         + (METRICS[metric][1], len(own))
         for model, own in table.groupby("model", sort=False)["score"]
     ]
-    columns = ["model", "metric", "score", "ci_low", "ci_high", "chance", "n_participants"]
+    columns = [
+        "model",
+        "metric",
+        "score",
+        "ci_low",
+        "ci_high",
+        "chance",
+        "n_participants",
+    ]
     return pd.DataFrame(rows, columns=columns)
 
 
