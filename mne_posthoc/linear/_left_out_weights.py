@@ -7,7 +7,6 @@ that it chose on all training epochs.
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 from sklearn import linear_model
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
@@ -17,6 +16,7 @@ from .._typing import Array
 from ._base_model import affine_weights, unwrap
 from ._decomposition import Splits
 from ._leave_one_out import LeaveOneOut
+from ._left_out_logistic import left_out_logistic
 from ._precision import Precision, PseudoPrecision
 
 _RIDGES = (
@@ -27,6 +27,8 @@ _RIDGES = (
     linear_model.RidgeClassifierCV,
 )
 _LOGISTICS = (linear_model.LogisticRegression, linear_model.LogisticRegressionCV)
+# With a larger C, separable classes have no optimum that could be told from rounding.
+_WEAKEST_PENALTY = 1e4
 
 
 class LeftOutWeights:
@@ -71,9 +73,15 @@ class LeftOutWeights:
                 [self._newton_step(*p) for p in enumerate(self._logistic)], 1
             )
         template = _with_chosen_penalty(self._model)
+        # Centred on all epochs, a training set's mean points away from its test epochs.
+        # A penalised or unconverged intercept would let that into the weights.
+        mean, size = self._inputs.mean(axis=0), self._inputs.std(axis=0)
+        is_centred = np.linalg.norm(mean) <= 1e-6 * np.linalg.norm(size)
         refits = []
         for train in splits.train_sets():
             inputs = self._inputs[chosen[train]]
+            if is_centred:
+                inputs -= inputs.mean(axis=0)
             refit = clone(template).fit(inputs, self._y[chosen[train]])
             refits.append(affine_weights(refit, inputs)[0])
         return np.stack(refits)
@@ -101,20 +109,12 @@ class LeftOutWeights:
         return (diagonal, targets) if agrees else None
 
     def _newton_step(self, index: int, model: Any) -> Array:
-        """Take one Newton step from the full fit toward each left-out fit."""
-        probability = expit(model.decision_function(self._inputs))
-        positive = self._model.classes_[index - len(self._weights)]
-        curvature = np.maximum(probability * (1 - probability), 1e-12)
-        # Centring with these weights takes the intercept out of the Hessian.
-        data = self._inputs - curvature @ self._inputs / curvature.sum()
-        penalty = np.full(data.shape[1], 1 / _chosen(model, "C"))
-        hessian = Precision(data * np.sqrt(curvature)[:, None], penalty, 1.0)
-        solved = hessian.solve(data)
-        leverage = curvature * (
-            np.einsum("ip,ip->i", solved, data) + 1 / curvature.sum()
+        """Return the left-out weights of one two-class part of the model."""
+        is_positive = self._y == self._model.classes_[index - len(self._weights)]
+        start = self._weights[index], float(np.ravel(model.intercept_)[0])
+        return left_out_logistic(
+            self._inputs, is_positive, 1 / _chosen(model, "C"), *start
         )
-        step = (probability - (self._y == positive)) / (1 - leverage)
-        return self._weights[index] + step[:, None] * solved
 
 
 def _logistic_parts(model: Any) -> list[Any]:
@@ -126,7 +126,7 @@ def _logistic_parts(model: Any) -> list[Any]:
         and len(part.classes_) == 2
         and getattr(part, "penalty", "l2") in ("l2", "deprecated")
         and not _chosen(part, "l1_ratio")
-        and np.isfinite(_chosen(part, "C"))
+        and _chosen(part, "C") <= _WEAKEST_PENALTY
         and part.fit_intercept
         and part.class_weight is None
         for part in parts

@@ -98,7 +98,7 @@ class Smooth(PatternModifier):
             gradient = kernel.T @ gradient
         if time:
             kernel, slope = _kernel(self._lags, time)
-            own["time"] = np.vdot(time_products(gradient, patterns), slope)
+            own["time"] = float(np.vdot(time_products(gradient, patterns), slope))
             gradient = over_time(gradient, kernel)
         return gradient, own
 
