@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import linalg
 from sklearn.base import BaseEstimator
 
 from .._storage import SaveMixin
@@ -24,15 +23,3 @@ def sphere(data: Array) -> Array:
     """Return the diagonal of γI, which has the trace of the scatter matrix."""
     n_features = data[0].size
     return np.full(n_features, np.vdot(data, data) / n_features)
-
-
-def spatial_scatter(data: Array) -> Array:
-    """Return Σs, the scatter between channels as a mean over time."""
-    by_channel = data.transpose(1, 0, 2).reshape(data.shape[1], -1)
-    return by_channel @ by_channel.T / data.shape[2]
-
-
-def eigenbasis(matrix: Array) -> tuple[Array, Array]:
-    """Return the eigenvalues, none negative, and the eigenvectors of a covariance."""
-    values, vectors = linalg.eigh(matrix, check_finite=False)
-    return np.maximum(values, 0), np.ascontiguousarray(vectors)

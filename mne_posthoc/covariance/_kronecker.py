@@ -6,7 +6,8 @@ from .._typing import Tunable
 from ..features._context import Context
 from ..linear._covariance import CovarianceModel
 from ..linear._parameters import Parameter
-from ._base import CovarianceModifier, eigenbasis, spatial_scatter, sphere
+from ..linear._whitening import eigenbasis, spatial_scatter
+from ._base import CovarianceModifier, sphere
 
 
 class Kronecker(CovarianceModifier):

@@ -8,15 +8,18 @@ from ..features._checks import listing
 from ..features._context import Context
 from ..linear._covariance import CovarianceModel
 from ..linear._parameters import Parameter
-from ._base import CovarianceModifier, eigenbasis, spatial_scatter, sphere
+from ..linear._whitening import eigenbasis, spatial_scatter
+from ..patterns._conform import find_cleaning
+from ._base import CovarianceModifier, sphere
 
 
 class NoisePrior(CovarianceModifier):
     """Shrink toward a covariance between channels that was measured elsewhere.
 
     Σ̃ = alpha · γI + (1 - alpha) · (weight · N ⊗ I + (1 - weight) · Σ), where N is the
-    measured covariance, such as that of an empty room. Each channel type of N is scaled
-    to its variance in the data.
+    measured covariance, such as that of an empty room. N gets the reference and the
+    projections that the data have, and each channel type is scaled to its variance in
+    the data.
 
     Parameters
     ----------
@@ -85,15 +88,19 @@ class NoisePrior(CovarianceModifier):
             )
         rows = [row[name] for name in names[known]]
         scale = np.sqrt((context.scale[known] ** 2).mean(axis=1))
-        measured = matrix[np.ix_(rows, rows)] / np.outer(scale, scale)
+        # The fields that projectors take from the data are the largest of an empty room.
+        cleaning = find_cleaning(context, known, np.ones(1, bool))
+        left = (cleaning.span @ cleaning.reference)[np.ix_(known, known)] / scale[
+            :, None
+        ]
+        measured = left @ matrix[np.ix_(rows, rows)] @ left.T
         own = spatial_scatter(context.data)
         kinds = np.array(info.get_channel_types())[known]
         factor = np.empty(len(rows))
         for kind in set(kinds):
             same = kinds == kind
-            factor[same] = (
-                np.diag(own)[known][same].sum() / np.diag(measured)[same].sum()
-            )
+            total = np.diag(measured)[same].sum() or 1.0
+            factor[same] = np.diag(own)[known][same].sum() / total
         result = own * np.outer(~known, ~known)
         result[np.ix_(known, known)] = measured * np.sqrt(np.outer(factor, factor))
         return result

@@ -1,13 +1,19 @@
 """Shrinkage toward noise that is separable in space and time."""
 
 import numpy as np
-from scipy import linalg
 
-from .._typing import Array, Tunable
+from .._typing import Tunable
 from ..features._context import Context
 from ..linear._covariance import CovarianceModel
 from ..linear._parameters import Parameter
-from ._base import CovarianceModifier, eigenbasis, spatial_scatter, sphere
+from ..linear._whitening import (
+    eigenbasis,
+    over_time,
+    principal_components,
+    spatial_scatter,
+    stationary,
+)
+from ._base import CovarianceModifier, sphere
 
 
 class SpatioTemporal(CovarianceModifier):
@@ -43,17 +49,18 @@ class SpatioTemporal(CovarianceModifier):
         context.need_time_axis(self)
         data = context.data
         variances, spatial = eigenbasis(spatial_scatter(data))
-        components = spatial.T @ data
-        _, temporal = eigenbasis(stationary_scatter(components, variances))
-        components = components @ temporal
-        own = np.einsum("ict,ict->ct", components, components)
+        _, temporal = eigenbasis(stationary(principal_components(data).temporal))
+        rotated = over_time(spatial.T @ data, temporal)
+        own = np.einsum("ict,ict->ct", rotated, rotated).ravel()
+        # Σ starts with a weight that matters only once epochs outnumber features.
+        trust = min(10 * own.size / (len(data) + 10 * own.size), 0.999)
         return CovarianceModel(
-            np.stack([sphere(data), np.repeat(variances, data.shape[2]), own.ravel()]),
+            np.stack([sphere(data), np.repeat(variances, data.shape[2]), own]),
             _mix,
             [
-                Parameter("alpha", self.alpha, (0, 1), 0.05, "logit"),
-                Parameter("beta", self.beta, (0, 1), 0.2, "logit"),
-                Parameter("gamma", self.gamma, (0, 1), 0.7, "logit"),
+                Parameter("alpha", self.alpha, (0, 1), 0.01, "logit"),
+                Parameter("beta", self.beta, (0, 1), 0.1, "logit"),
+                Parameter("gamma", self.gamma, (0, 1), trust, "logit"),
             ],
             spatial,
             temporal,
@@ -63,17 +70,3 @@ class SpatioTemporal(CovarianceModifier):
 def _mix(alpha: float, beta: float, gamma: float) -> list[float]:
     rest = (1 - alpha) * (1 - beta)
     return [alpha, (1 - alpha) * beta, rest * gamma, rest * (1 - gamma)]
-
-
-def stationary_scatter(components: Array, variances: Array) -> Array:
-    """Return the Toeplitz autocovariance of (n, n_components, n_times), whitened."""
-    # Directions that rank-deficient data lack hold only rounding error.
-    weights = 1 / np.sqrt(
-        np.where(variances > 1e-10 * variances.max(), variances, np.inf)
-    )
-    whitened = (components * weights[:, None]).reshape(-1, components.shape[2])
-    scatter = whitened.T @ whitened
-    # One divisor for every lag tapers the long lags and keeps the matrix positive.
-    return linalg.toeplitz(
-        [np.trace(scatter, lag) for lag in range(len(scatter))]
-    ) / len(scatter)

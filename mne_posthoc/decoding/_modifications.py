@@ -11,7 +11,7 @@ from ..features._context import Context
 from ..linear._chain import Chain
 from ..linear._covariance import CovarianceModel, unmodified
 from ..linear._parameters import SearchSpace, is_auto
-from ..patterns import GaussianWindow, PatternModifier, Smooth
+from ..patterns import Denoise, PatternModifier
 from ..patterns._function import FunctionModifier
 
 
@@ -48,7 +48,7 @@ def _steps(pattern: Any, has_time: bool) -> list[Any]:
     if pattern is None:
         return []
     if is_auto(pattern):
-        return [Smooth(space=0), GaussianWindow()] if has_time else []
+        return [Denoise()] if has_time else []
     if isinstance(pattern, list | tuple):
         return [step for item in pattern for step in _steps(item, has_time)]
     if isinstance(pattern, PatternModifier):

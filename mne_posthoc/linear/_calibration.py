@@ -6,6 +6,7 @@ from scipy.special import log_softmax
 
 from .._typing import Array
 from ._coding import Coding
+from ._precision import invert_gain
 
 # On noise the fitted gain is often negative. Flipping the model then would turn the
 # bias of leave-one-out into a decision, so a small positive gain stands instead.
@@ -35,9 +36,27 @@ def calibrate(
     """
     if coding.labels is None:
         return _regress(outputs, coding.columns[tested]), coding.offset
-    discriminant = gain @ coding.expand
+    discriminant = coding.expand
+    if len(gain) > 1:
+        discriminant = (
+            _within_precision(outputs, coding.columns[tested], gain) @ discriminant
+        )
     scale, biases = fit_temperature(outputs @ discriminant, coding.labels[tested])
     return scale * discriminant, biases
+
+
+def _within_precision(outputs: Array, targets: Array, gain: Array) -> Array:
+    """Invert the outputs' scatter within classes, up to a factor.
+
+    The gain stands in for it while epochs are few. It cannot do so for long, because it
+    counts the spread between classes as noise.
+    """
+    n, q = outputs.shape
+    outputs, targets = outputs - outputs.mean(axis=0), targets - targets.mean(axis=0)
+    residual = outputs - targets @ np.linalg.lstsq(targets, outputs)[0]
+    noise, prior = residual.T @ residual, invert_gain(gain)
+    prior *= q / (np.trace(prior @ invert_gain(noise)) or 1.0)
+    return invert_gain(n * noise + 5 * q * prior)
 
 
 def _regress(outputs: Array, targets: Array) -> Array:

@@ -51,8 +51,10 @@ class CovarianceModel:
         diagonal = np.array(weights) @ self.targets
         if not diagonal.any():
             return None, 1.0
-        # Rank-deficient data leave zeros in a target that is estimated from them.
-        return np.maximum(diagonal, 1e-12 * diagonal.max()), float(weight)
+        # Rank-deficient data leave zeros in a target that is estimated from them. Such
+        # a direction is empty, not free of noise: keep the filter out of it.
+        top = diagonal.max()
+        return np.where(diagonal > 1e-12 * top, diagonal, 1e6 * top), float(weight)
 
     def gradient(self, values: Array, at_diagonal: Array) -> Array:
         """Carry the gradient at D, of outputs at unit gain, to the parameters."""

@@ -134,7 +134,17 @@ def make_tuner(
     loss = make_objective(objective, coding, chosen[splits.tested])
     patterns = problem.in_sensor_units(patterns)
     scale = problem.scale.ravel()
-    return Tuner(splits, covariance, chain, space, patterns, scale, loss, offset)
+    return Tuner(
+        splits,
+        covariance,
+        chain,
+        space,
+        patterns,
+        scale,
+        loss,
+        offset,
+        objective == "pearson",
+    )
 
 
 def fit_posthoc(

@@ -36,6 +36,9 @@ class Tuner:
         The loss of the outputs.
     offset : ndarray, shape (n_outputs, q) | float
         Added to the outputs.
+    is_correlation : bool
+        Whether the loss is -r. That flattens as r nears one, so the search then uses
+        Fisher's z.
     """
 
     def __init__(
@@ -48,9 +51,11 @@ class Tuner:
         scale: Array,
         objective: Objective,
         offset: Array | float = 0.0,
+        is_correlation: bool = False,
     ) -> None:
         self.splits, self.covariance, self.chain = splits, covariance, chain
         self.space, self.objective, self.offset = space, objective, offset
+        self._is_correlation = is_correlation
         self._unscale = 1 / scale
         self._cut = len(covariance.parameters)
         self._is_free = space.is_free[self._cut :]
@@ -111,6 +116,9 @@ class Tuner:
         def penalised(point: Array) -> tuple[float, Array]:
             # Times n, the loss is near a log likelihood, so tolerances suit any size.
             loss, gradient = self.evaluate(point)
+            if self._is_correlation:
+                loss *= 1 - 1e-9
+                loss, gradient = np.arctanh(loss), gradient / (1 - loss**2)
             away = (point - space.start) * space.is_pulled
             return n * loss + _PULL * away @ away, n * gradient + 2 * _PULL * away
 

@@ -3,6 +3,7 @@
 from ..linear._parameters import Parameter
 from ._base import PatternModifier
 from ._baseline import ZeroBaseline
+from ._denoise import Denoise
 from ._shift import TimeShift
 from ._smooth import Smooth
 from ._spatial import SpatialPrior
@@ -11,6 +12,7 @@ from ._transfer import transfer_template
 from ._window import GaussianWindow
 
 __all__ = [
+    "Denoise",
     "GaussianWindow",
     "Parameter",
     "PatternModifier",

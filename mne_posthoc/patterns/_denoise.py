@@ -1,0 +1,43 @@
+"""A prior that the data choose for themselves."""
+
+import numpy as np
+
+from .._typing import Array
+from ..features._context import Context
+from ..linear._parameters import Parameter
+from ..linear._posterior_pattern import PosteriorPattern
+from ._base import PatternModifier
+
+
+class Denoise(PatternModifier):
+    """Keep the part of the pattern that noise cannot explain. This is the default.
+
+    The result is the Bayesian estimate of the pattern, averaged over some thousands of
+    priors: smooth or sharp, at any latency or throughout the epoch, weak or strong, in
+    the strongest spatial components or in all. Each counts by how well it explains the
+    pattern, so there is nothing to tune and no latency is assumed.
+
+    A strong pattern passes unchanged. A weak one comes out smaller than it is, so read
+    an effect's size from ``get_pattern(kind="initial")``. In a list, put it first.
+    """
+
+    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+        context.need_time_axis(self)
+        self._scale = context.scale
+        self._posterior = PosteriorPattern(context.data, context.columns)
+        scatter = context.columns.T @ context.columns
+        # Contrasts of classes share a prior. Separate targets each have their own.
+        self._is_shared = len(context.readout) > len(scatter)
+        self._to_unit_noise = (
+            np.linalg.cholesky(scatter).T
+            if self._is_shared
+            else np.diag(np.diag(np.linalg.inv(scatter)) ** -0.5)
+        )
+        return []
+
+    def apply(self, patterns: Array) -> Array:  # noqa: D102
+        unit = np.einsum("qr,srct->sqct", self._to_unit_noise, patterns / self._scale)
+        groups = unit if self._is_shared else unit.reshape(-1, 1, *unit.shape[2:])
+        mean = self._posterior(groups).reshape(patterns.shape)
+        back = np.linalg.inv(self._to_unit_noise)
+        return np.einsum("qr,srct->sqct", back, mean) * self._scale
