@@ -15,7 +15,7 @@ _FILTERED = (
 )
 # What a high-pass needs, in periods of its cut-off: this much padding on each side,
 # or epochs so long that their ends count for little.
-_PADDING_PERIODS = 0.9
+_PADDING_PERIODS = 0.8
 _LENGTH_PERIODS = 8.0
 
 
