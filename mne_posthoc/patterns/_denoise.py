@@ -21,7 +21,7 @@ class Denoise(PatternModifier):
     an effect's size from ``get_pattern(kind="initial")``. In a list, put it first.
     """
 
-    def prepare(self, context: Context) -> list[Parameter]:  # noqa: D102
+    def prepare(self, context: Context) -> list[Parameter]:
         context.need_time_axis(self)
         self._scale = context.scale
         self._posterior = PosteriorPattern(context.data, context.columns)
@@ -35,7 +35,7 @@ class Denoise(PatternModifier):
         )
         return []
 
-    def apply(self, patterns: Array) -> Array:  # noqa: D102
+    def apply(self, patterns: Array) -> Array:
         unit = np.einsum("qr,srct->sqct", self._to_unit_noise, patterns / self._scale)
         groups = unit if self._is_shared else unit.reshape(-1, 1, *unit.shape[2:])
         mean = self._posterior(groups).reshape(patterns.shape)

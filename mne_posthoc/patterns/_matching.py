@@ -13,7 +13,7 @@ from ..features._checks import listing
 from ..features._context import Context
 from . import _conform
 from ._geometry import electrode_directions, interpolate_eeg
-from ._transfer import transfer_matrix
+from ._transfer import carry
 
 _MEG = ("mag", "grad")
 
@@ -193,8 +193,9 @@ def _match_channels(
     if not is_carried and forward is None:
         origin, goal = origin & _is_placed(source), goal & _is_placed(info)
     if origin.any() and goal.any():
-        matrix = transfer_matrix(part(source, origin), part(info, goal), forward)
-        result[goal] = matrix @ values[origin]
+        result[goal] = carry(
+            values[origin], part(source, origin), part(info, goal), forward
+        )
         notes.append(
             f"carried it from {'EEG' if own_eeg[origin].any() else 'MEG'} to "
             f"{listing(names[goal], 3)} through "

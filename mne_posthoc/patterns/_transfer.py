@@ -12,6 +12,7 @@ from ..features._checks import listing
 from ..features._evoked import sensor_positions, to_evoked
 from ..features._layout import Layout
 from ._geometry import electrode_directions, fit_sphere
+from ._sparse_sources import sparse_inverse
 
 _RADIUS = 0.095
 
@@ -25,9 +26,9 @@ def transfer_template(
 ) -> mne.EvokedArray:
     """Carry a template from MEG to EEG, from EEG to MEG, or to another MEG system.
 
-    The sources of the template are estimated by minimum norm, and projected on the
-    other sensors. MEG is nearly blind to radial sources, so those are missing from a
-    template that comes from MEG, and the amplitude is a lower bound.
+    The template is explained by a few focal sources, which are projected on the other
+    sensors. MEG is nearly blind to radial sources, so those are missing from a template
+    that comes from MEG. Trust the shape more than the amplitude.
 
     Parameters
     ----------
@@ -38,8 +39,8 @@ def transfer_template(
     forward : mne.Forward | None
         A forward model that has the channels of both. None fits a sphere to each head.
     snr : float
-        The amplitude of the template over that of its noise. A lower value gives a
-        smoother and smaller result.
+        The amplitude of the template over that of its noise. A lower value gives fewer
+        sources and a smaller result.
 
     Returns
     -------
@@ -57,7 +58,7 @@ def transfer_template(
     rows = _sensors(evoked.info, "The template", "bads")
     source = mne.pick_info(evoked.info, rows, verbose="error")
     target = mne.pick_info(info, _sensors(info, "info", []), verbose="error")
-    values = transfer_matrix(source, target, forward, snr) @ evoked.data[rows]
+    values = carry(evoked.data[rows], source, target, forward, snr)
     target = _bare(target, evoked.info["sfreq"])
     layout = Layout(values.shape, values.shape, rows, 0, target, evoked.times)
     result = to_evoked(values, layout, evoked.comment, nave=evoked.nave)
@@ -66,10 +67,14 @@ def transfer_template(
     return result
 
 
-def transfer_matrix(
-    source: mne.Info, target: mne.Info, forward: mne.Forward | None, snr: float = 5.0
+def carry(
+    values: Array,
+    source: mne.Info,
+    target: mne.Info,
+    forward: mne.Forward | None,
+    snr: float = 5.0,
 ) -> Array:
-    """Return the (n_target, n_source) map from one set of sensors to another."""
+    """Return what one set of sensors reads when another reads these rows."""
     gain, wanted = (_lead_field(info, forward) for info in (source, target))
     kinds = np.array(source.get_channel_types())
     # The template's reference and projectors act on its lead field too.
@@ -80,12 +85,9 @@ def transfer_matrix(
     size = np.empty(len(gain))
     for kind in set(kinds):
         size[kinds == kind] = np.sqrt(np.mean(gain[kinds == kind] ** 2)) or 1.0
-    gain /= size[:, None]
-    gram = gain @ gain.T
-    gram.flat[:: len(gram) + 1] += gain.shape[1] / snr**2
-    return (
-        wanted @ gain.T @ linalg.solve(gram, cleaning / size[:, None], assume_a="pos")
-    )
+    values = cleaning @ values / size[:, None]
+    n_orient = 3 if forward is None else gain.shape[1] // forward["nsource"]
+    return wanted @ sparse_inverse(gain / size[:, None], values, n_orient, snr) @ values
 
 
 def _sensors(info: mne.Info, what: str, exclude: str | list) -> Array:

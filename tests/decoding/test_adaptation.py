@@ -1,0 +1,134 @@
+"""Unlabelled epochs, at fit and after it, and inner splits for dependent epochs."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold, LeaveOneGroupOut
+
+from mne_posthoc import PostHocClassifier, PostHocRegressor, read_model
+from mne_posthoc.covariance import Kronecker, Shrinkage
+
+
+def simple(cov=None, **settings):
+    return PostHocRegressor(cov=cov or Shrinkage(0.3), pattern=None, **settings)
+
+
+def lcmv(rows, pattern):
+    """Return the filter for rows that are centred already."""
+    scatter = rows.T @ rows
+    sphere = np.trace(scatter) / len(scatter) * np.eye(len(scatter))
+    weights = np.linalg.solve(0.3 * sphere + 0.7 * scatter, pattern)
+    return weights / (weights @ pattern)
+
+
+def centred(epochs):
+    rows = epochs.get_data().reshape(len(epochs), -1)
+    return rows - rows.mean(axis=0)
+
+
+def score(outputs, epochs):
+    return np.corrcoef(outputs, epochs.metadata["y"])[0, 1]
+
+
+def test_unlabelled_epochs_add_to_the_covariance_alone(planted):
+    epochs, extra = planted(20, n_channels=3)[0], planted(30, seed=1, n_channels=3)[0]
+    extra.get_data(copy=False)[:] += 1e-4  # another mean is no variance
+    model = simple(scaling=None, normalizer="unit_gain")
+    pattern = model.fit(epochs, "y").pattern_[0]
+    model.fit(epochs, "y", unlabelled=extra)
+    assert_allclose(model.pattern_[0], pattern)
+    rows = np.concatenate([centred(epochs), centred(extra)])
+    assert_allclose(model.coef_, lcmv(rows, pattern), rtol=1e-6)
+
+
+@pytest.mark.parametrize("cv", [None, 5])
+def test_unlabelled_epochs_help(cv):
+    rng = np.random.default_rng(0)
+    mixing, y = rng.normal(size=(60, 100)), rng.normal(size=1040)
+    data = rng.normal(size=(1040, 60)) @ mixing + rng.normal(size=(1040, 100))
+    data += np.outer(y, rng.normal(size=100))
+    scores = []
+    for extra in (None, data[40:540]):
+        model = simple(Shrinkage(), cv=cv).fit(data[:40], y[:40], unlabelled=extra)
+        scores.append(np.corrcoef(model.predict(data[540:]), y[540:])[0, 1])
+    print(scores, model.loo_score_)
+    assert scores[1] > scores[0] + 0.05
+
+
+@pytest.mark.parametrize(("adapt", "first"), [("cumulative", 0), (25, 15)])
+def test_update_against_a_dense_matrix(planted, adapt, first):
+    epochs, _ = planted(40, n_channels=3)
+    model = simple(scaling=None, normalizer="unit_gain", adapt=adapt)
+    pattern = model.fit(epochs[:20], "y").pattern_[0].copy()
+    model.update_covariance(epochs[20:39]).update_covariance(epochs[39])
+    assert_allclose(model.coef_, lcmv(centred(epochs[first:]), pattern), rtol=1e-6)
+    assert_array_equal(model.pattern_[0], pattern)
+    mean = epochs.metadata["y"][:20].mean()
+    assert model.predict(epochs[first:]).mean() == pytest.approx(mean)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_update_with_the_training_epochs_changes_nothing(planted, n_classes):
+    epochs, _ = planted(30, n_channels=6)
+    y = np.argsort(np.argsort(epochs.metadata["y"].to_numpy())) * n_classes // 30
+    model = PostHocClassifier(adapt=30).fit(epochs, y)
+    before = model.predict_proba(epochs)
+    after = model.update_covariance(epochs).predict_proba(epochs)
+    assert_allclose(after, before, atol=1e-8)
+
+
+def test_updating_follows_drift(planted):
+    epochs, truth = planted(400, noise=1.5)
+    rng = np.random.default_rng(3)
+    angle = np.linspace(0, 1.5, 300)[:, None]
+    maps = truth.data[:, 16] / truth.data.max() + np.sin(3 * angle + np.arange(16))
+    waves = rng.normal(size=(300, 1, 28)).cumsum(axis=2)
+    epochs.get_data(copy=False)[100:] += 1e-6 * maps[..., None] * waves
+    scores = {}
+    for adapt in (None, "cumulative", 75):
+        model, outputs = simple(Kronecker(), adapt=adapt).fit(epochs[:100], "y"), []
+        for start in range(100, 400, 25):
+            outputs.extend(model.predict(epochs[start : start + 25]))
+            if adapt:
+                model.update_covariance(epochs[start : start + 25])
+        scores[adapt] = score(outputs, epochs[100:])
+    print(scores)
+    assert min(scores["cumulative"], scores[75]) > scores[None] + 0.1
+
+
+def test_saved_model_goes_on_updating(planted, tmp_path):
+    epochs, _ = planted(30, n_channels=4)
+    model = simple(estimator=Ridge(), adapt=20).fit(epochs[:20], "y")
+    model.save(tmp_path / "model.h5")
+    loaded = read_model(tmp_path / "model.h5").update_covariance(epochs[20:])
+    assert_allclose(loaded.coef_, model.update_covariance(epochs[20:]).coef_)
+
+
+def test_bad_input(planted):
+    epochs, _ = planted(10)
+    with pytest.raises(ValueError, match="adapt='cumulative'"):
+        simple().fit(epochs, "y").update_covariance(epochs)
+    for adapt in (1, True, "sliding", 2.5):
+        with pytest.raises(ValueError, match="adapt must be"):
+            simple(adapt=adapt).fit(epochs, "y")
+    model = simple(adapt=5).fit(epochs, "y")
+    before = model.coef_.copy()
+    with pytest.raises(ValueError, match="missing channels"):
+        model.update_covariance(epochs.copy().drop_channels("Cz"))
+    with pytest.raises(ValueError, match="all the same"):
+        model.update_covariance(epochs[[0] * 5])
+    assert_array_equal(model.coef_, before)
+
+
+def test_groups_keep_near_copies_from_flattering_the_tuner(planted):
+    epochs, _ = planted(30)
+    groups = np.repeat(np.arange(30), 3)
+    copies, y = epochs[groups], np.random.default_rng(7).normal(size=30)[groups]
+    copies.metadata = copies.metadata.assign(block=[f"b{g % 6}" for g in groups])
+    assert simple().fit(copies, y).loo_score_ > 0.9
+    assert simple().fit(copies, y, groups).loo_score_ < 0.4
+    assert simple(cv=KFold(5)).fit(copies, y).loo_score_ < 0.4
+    model = simple(cv=LeaveOneGroupOut()).fit(copies, y, "block")
+    assert model.loo_score_ < 0.4
+    assert model.inner_cv_ == "6 folds"
