@@ -2,11 +2,13 @@
 
     python benchmarks/ladder.py [simulated] [simulated-classes] [objects] [p300]
 
-The real studies are read from the folder in MNE_POSTHOC_TEST_DATA.
+The real studies are read from the folder in MNE_POSTHOC_TEST_DATA. With --write, the
+tables replace those in doc/group_studies.rst.
 """
 
 import argparse
 import os
+import re
 import time
 from collections.abc import Callable
 from functools import partial
@@ -63,8 +65,8 @@ def files(name: str) -> list[Path]:
     return sorted((Path(folder) / name).glob("*-epo.fif"))
 
 
-def run(title: str, arguments: dict[str, Any], n_jobs: int) -> None:
-    """Evaluate the ladder, and the default with a template, and print the table."""
+def run(title: str, arguments: dict[str, Any], n_jobs: int) -> str:
+    """Evaluate the ladder, and the default with a template, and return the table."""
     models = arguments["models"]
     priors = [Template(GrandAverage()), "auto"]
     models["default + others"] = type(models["default"])(pattern=priors)
@@ -76,16 +78,27 @@ def run(title: str, arguments: dict[str, Any], n_jobs: int) -> None:
     summary, base = study.summary(), next(iter(models))
     gains = compare_models(study, base).set_index("model")
     metric = {"r": "r", "roc_auc": "ROC-AUC"}[study.scores["metric"][0]]
-    print(f".. csv-table:: {title}: {summary['n'].max()} participants")
-    print(f"   :header: Model, {metric}, s.e., Gain, Better in, p (Holm)\n")
+    size = f"{summary['n'].max()} participants, {study.scores['n_folds'].max()} folds"
+    lines = [
+        f".. csv-table:: {title}: {size}",
+        f"   :header: Model, {metric}, s.e., Gain, Better in, p (Holm)\n",
+    ]
     for model, row in summary.iterrows():
         cells = [model, f"{row['mean']:.3f}", f"{row['sem']:.3f}", "", "", ""]
         if model != base:
             gain = gains.loc[model]
             better = f"{gain['n_better']} of {gain['n']}"
             cells[3:] = f"{gain['difference']:+.3f}", better, f"{gain['p_holm']:.2g}"
-        print("   " + ", ".join(cells).rstrip())
-    print(f"\nThis took {took}; {len(study.failures)} fits failed.\n", flush=True)
+        lines.append("   " + ", ".join(cells).rstrip())
+    failures = f"; {len(study.failures)} models failed" if len(study.failures) else ""
+    return "\n".join([*lines, f"\nThis took {took}{failures}."])
+
+
+def write(title: str, table: str) -> None:
+    """Replace the table with this title in the manual."""
+    page = Path(__file__).parents[1] / "doc" / "group_studies.rst"
+    old = rf"(?s)\.\. csv-table:: {re.escape(title)}:.*?This took [^\n]*"
+    page.write_text(re.sub(old, table, page.read_text("utf-8"), count=1), "utf-8")
 
 
 STUDIES: dict[str, tuple[str, Callable[[int, int], dict[str, Any]]]] = {
@@ -104,6 +117,7 @@ if __name__ == "__main__":
     parser.add_argument("--participants", type=int, default=22, help="at most")
     parser.add_argument("--folds", type=int, default=10)
     parser.add_argument("--n-jobs", type=int, default=2)
+    parser.add_argument("--write", action="store_true", help="update the manual")
     options = parser.parse_args()
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"unknown study: {', '.join(unknown)}")
@@ -111,4 +125,7 @@ if __name__ == "__main__":
     mne.set_log_level("warning")
     for name in options.studies or STUDIES:
         title, make = STUDIES[name]
-        run(title, make(options.participants, options.folds), options.n_jobs)
+        table = run(title, make(options.participants, options.folds), options.n_jobs)
+        print(table, end="\n\n", flush=True)
+        if options.write:
+            write(title, table)

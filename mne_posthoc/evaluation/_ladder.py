@@ -113,7 +113,7 @@ def _base_model(task: str) -> Any:
     if task == "classification":
         return GridSearchCV(
             LogisticRegression(max_iter=1000),
-            {"C": [1e-4, 1e-3, 1e-2, 1e-1, 1.0]},
+            {"C": [3e-4, 3e-3, 3e-2, 3e-1]},
             scoring="neg_log_loss",
             cv=StratifiedKFold(3, shuffle=True, random_state=0),
         )

@@ -37,6 +37,7 @@ def test_an_interrupted_study_resumes(group, ridge, run, fits, tmp_path):
     assert kept.models["sub-01"]["Ridge"].predict(group[0]).shape == (36,)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE reading metadata
 def test_changes_are_not_served_from_the_cache(group, ridge, run, fits, tmp_path):
     path, epochs = tmp_path / "a-epo.fif", group[0]
 

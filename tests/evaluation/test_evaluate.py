@@ -157,6 +157,7 @@ def test_a_failure_costs_nothing_else(group, ridge, run, tmp_path):
         run(participants["cy"], ridge, "y")
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE reading metadata
 def test_paths_are_named_and_lazy(group, ridge, run, tmp_path):
     paths = [tmp_path / name / "task-epo.fif" for name in ("s1", "s2")]
     for path, epochs in zip(paths, group, strict=False):

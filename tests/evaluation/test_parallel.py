@@ -19,6 +19,7 @@ def test_one_participants_folds_run_side_by_side(group, ridge, run):
     assert_frame_equal(study.predictions, run(group[0], ridge, "y").predictions)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE reading metadata
 def test_dask_gives_equal_results(group, ridge, run, tmp_path):
     distributed = pytest.importorskip("distributed")
     paths = [tmp_path / f"{index}-epo.fif" for index in range(3)]
