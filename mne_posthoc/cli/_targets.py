@@ -11,7 +11,8 @@ import pandas as pd
 from .._typing import Array
 from ..features._checks import listing
 from ..io._cells import parse_column
-from ..io._table import Table, as_text, fold, read_table
+from ..io._table import Table, as_text, fold
+from ..io._table_file import read_table
 from ..io._targets import align_rows, select_rows, transform_targets
 from ._console import note
 from ._recordings import Run

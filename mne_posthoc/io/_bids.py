@@ -7,7 +7,8 @@ import mne
 
 from ..features._checks import listing
 from ._recordings import check_end, natural_order, reading
-from ._table import Table, read_table
+from ._table import Table
+from ._table_file import read_table
 
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd"]
 

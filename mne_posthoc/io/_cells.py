@@ -12,7 +12,8 @@ from ._table import Cell, Table, as_text, fold
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "<na>"}
 # These may be the names of conditions, so they are missing only among numbers.
 _NO_NUMBER = {"none", "null", "-", "--", "\u2013", "\u2014", ".", "?", "#div/0!"}
-_SPELLING = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
+# Typographic and full-width forms of the signs in a number.
+_SPELLING = str.maketrans("\u2212\uff0d\uff0e\uff0c\xa0\u202f\u2019", "--.,  '")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"

@@ -1,6 +1,7 @@
 """Targets from a table of trials, one for each epoch."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,13 +14,15 @@ from mne.utils import logger
 from .._typing import Array
 from ..features._checks import listing
 from ._cells import parse_column
-from ._table import Table, as_text, fold, read_table
+from ._table import Table, as_text, fold
+from ._table_file import read_table
 
 _READINGS = {
     "epochs": "epochs",
     "trials": "trials before any was dropped",
     "events": "events of any kind",
 }
+_COUNTER = re.compile(r"(trial|epoch)[ _.]?(n|nr|no|num|number|index|idx)?")
 _TRANSFORMS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
 
 
@@ -179,6 +182,7 @@ def align_rows(
                 "Give one row for each, in the order of the recording."
             )
     if all(fit == fits[0] for fit in fits):
+        _warn_if_sorted(table)
         return replace(table, rows=fits[0])
     if len(tables) > 1:
         line = next(line for line, cells in table.rows if not cells)
@@ -191,6 +195,24 @@ def align_rows(
         f"{table.path} fit in two ways. Set rows to 'epochs' if they are in the order "
         "of the epochs, or to 'trials' if in that of the recording."
     )
+
+
+def _warn_if_sorted(table: Table) -> None:
+    """Warn if a column that numbers the trials is out of order."""
+    for index, name in enumerate(table.header):
+        if not _COUNTER.fullmatch(fold(name)):
+            continue
+        cells = [as_text(row[index]) for _, row in table.rows if index < len(row)]
+        numbers = [int(cell) for cell in cells if cell.isdecimal()]
+        # Numbers that repeat start anew in each block.
+        if len(set(numbers)) == len(cells) and numbers != sorted(numbers):
+            warnings.warn(
+                f"{table.path}: the column {name!r} is out of order, but rows are "
+                "matched with epochs by their order. If the table was sorted, put it "
+                "back in the order of the recording.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
 
 
 def transform_targets(

@@ -1,4 +1,6 @@
+import io
 import sys
+import zipfile
 
 import mne
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_posthoc.io import _table, read_targets
+from mne_posthoc.io import read_targets
 
 CLEAN = "trial,cond,FAS\n1,relié,0.25\n2,other,-1.5\n3,relié,1200\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -53,6 +55,7 @@ def numbered(n):
         CLEAN.replace("cond,FAS", " Cond , fas\xa0"),
         CLEAN.replace("2,other", "trial,cond,FAS\n2,other"),
         CLEAN.replace("0.25", '"0.25" '),
+        CLEAN.replace("0.25", "\uff10\uff0e\uff12\uff15"),
     ],
 )
 def test_saved_forms_give_the_clean_result(save, content):
@@ -138,11 +141,14 @@ def test_workbook(tmp_path, monkeypatch):
         read_targets(path, "y")
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MAX_ROWS", 5), ("MAX_BYTES", 20)])
-def test_size_limit(save, monkeypatch, limit, value):
-    monkeypatch.setattr(_table, limit, value)
-    with pytest.raises(ValueError, match="too large"):
-        read_targets(save(numbered(6)), "y")
+def test_size_limits(save):
+    workbook = io.BytesIO()
+    with zipfile.ZipFile(workbook, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", "<row></row>" * 200_001)
+    for content in (numbered(200_000), b"y" * 20_000_001, workbook.getvalue()):
+        with pytest.raises(ValueError, match="too large.*20 MB.*200,000 rows"):
+            read_targets(save(content), "y")
+    assert len(read_targets(save(numbered(3) + ",\r\n" * 2**20), "y")) == 3
 
 
 @pytest.mark.parametrize(
@@ -186,6 +192,12 @@ def test_empty_row_of_a_single_column_goes_by_the_count(save, planted):
     path, three = save("y\n1\n\n3\n"), planted(8)[0][:3]
     assert list(read_targets(path, "y", planted(8)[0][:2]).index) == [0, 1]
     assert list(read_targets(path, "y", three, missing="drop").index) == [0, 2]
+
+
+def test_a_sorted_table_is_noticed(save):
+    with pytest.warns(RuntimeWarning, match="'Trial_nr' is out of order"):
+        read_targets(save("Trial_nr,y\n2,5\n1,6\n3,7\n"), "y")
+    assert len(read_targets(save("trial,y\n1,5\n2,6\n1,7\n"), "y")) == 3
 
 
 def test_where(save):
