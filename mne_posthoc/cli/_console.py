@@ -51,7 +51,10 @@ class Notes:
     def _route(self, name: str | None) -> None:
         def keep(message: Any, category: type, *_: Any, **__: Any) -> None:
             if issubclass(category, RuntimeWarning | UserWarning):
-                names = self._about.setdefault(str(message), {})
+                text = str(message)
+                if text.startswith("Glyph "):  # Matplotlib warns of each letter
+                    text = "The figures' font lacks some letters of the labels."
+                names = self._about.setdefault(text, {})
                 names.update({name: None} if name else {})
 
         warnings.showwarning = keep

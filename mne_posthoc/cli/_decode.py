@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import joblib
 import matplotlib
 import mne
 import pandas as pd
@@ -63,6 +64,9 @@ def decode(options: Namespace, find: Callable[[Path], dict[str, list[Any]]]) -> 
         models, cleaning = make_models(inputs, options), make_cleaning(inputs, options)
         say(_plan(inputs, cleaning is not None))
         notes.show()
+        is_long = cleaning is not None or len(inputs.participants) > 1
+        if is_long and options.jobs == 1 and (cores := joblib.cpu_count()) > 1:
+            say(f"This runs on one of {cores} cores; --jobs uses more.")
         results = _evaluate(inputs, models, cleaning, options)
         say("Writing the report")
         _write(stage, results, inputs)
@@ -137,7 +141,7 @@ def _evaluate(
         data,
         dict(people),
         inputs.folds,
-        _cutting(inputs),
+        f"{_cutting(inputs)} {_targets(inputs, options)}".strip(),
         template,
         options.command_line,
     )
@@ -165,6 +169,19 @@ def _cutting(inputs: Inputs) -> str:
     )
 
 
+def _targets(inputs: Inputs, options: Namespace) -> str:
+    """Say what was done to the targets."""
+    sentences = []
+    if n := sum(p.n_missing for p in inputs.participants.values()):
+        sentences.append(f"Epochs without a target were left out ({n} in all).")
+    if options.transform:
+        plus = "one plus " if options.transform == "log1p" else ""
+        sentences.append(
+            f"The target was the natural logarithm of {plus}{options.target}."
+        )
+    return " ".join(sentences)
+
+
 def _write(folder: Path, results: Results, inputs: Inputs) -> None:
     """Write the tables, the patterns and the models."""
     study, several = results.study, len(inputs.participants) > 1
@@ -176,8 +193,9 @@ def _write(folder: Path, results: Results, inputs: Inputs) -> None:
     for name, model in results.fitted.items():
         own = folder / "participants" / name if several else folder
         own.mkdir(parents=True, exist_ok=True)
-        model.recipe_ = asdict(inputs.participants[name].recipe)
+        model.recipe_ = asdict(inputs.participants[name].recipe_for_new_files)
         model.trained_on_ = inputs.participants[name].digests
+        model.predicts_ = inputs.target
         write_model(model, own / "model.h5")
         for kind, file in _PATTERN_FILES.items():
             patterns = [

@@ -7,6 +7,7 @@ from typing import Any
 from ..datasets import simulate_n400
 from ._console import say
 from ._decode import decode
+from ._output import SIMULATED
 from ._parser import make_parser
 
 
@@ -19,7 +20,7 @@ def run(options: Namespace) -> int:
             "their association strength (FAS)"
         )
         epochs, _ = simulate_n400(200, latency=0.4, random_state=options.seed)
-        epochs.save(folder / "simulated-epo.fif", fmt="double")
+        epochs.save(folder / SIMULATED, fmt="double")
         return {"simulated": [epochs]}
 
     defaults = make_parser().parse_args(["decode", "simulated", "--target", "FAS"])

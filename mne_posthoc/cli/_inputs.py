@@ -140,8 +140,12 @@ def _participant(
         find_channels(first.info, options.reference)
     if isinstance(first, mne.BaseEpochs):
         recipe = replace(recipe, window=None)
-        read_data(first, options.picks, options.tmin, options.tmax)
+        _, layout = read_data(first, options.picks, options.tmin, options.tmax)
+        assert layout.times is not None
+        times = (float(layout.times[0]), float(layout.times[-1]))
     else:
+        assert recipe.window is not None
+        times = recipe.window
         pick_channels(first.info, options.picks)
     if options.band and max(options.band) >= first.info["sfreq"] / 2:
         raise ValueError(
@@ -157,7 +161,10 @@ def _participant(
         trials, Columns(runs, sources, table, options.decimal), options
     )
     recipe = replace(recipe, channels=channels)
-    return Participant(name, sources, recipe, trials, first.info, digests)
+    n_missing = sum(len(run.trials) for run in runs) - len(trials)
+    return Participant(
+        name, sources, recipe, trials, first.info, times, digests, n_missing
+    )
 
 
 def _plan_folds(participant: Participant, task: str, options: Namespace) -> str:

@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 from sklearn.base import clone
 
 from ..evaluation import GrandAverage, make_ladder
 from ..features._checks import listing
 from ..io._channels import find_channels
 from ..io._recordings import reading
+from ..patterns import Template
 from ..preprocessing import make_preprocessor
 from ..preprocessing._padding import read_window
 from ._console import note
@@ -30,14 +32,12 @@ def make_models(inputs: Inputs, options: Namespace) -> dict[str, Any]:
         models = dict([next(iter(models.items()))])
     models["post-hoc"] = default
     if options.template is not None:
-        from ..patterns import Template
-
         if options.template == "others" and not in_group:
             raise ValueError("--template others needs several participants.")
         template = GrandAverage()
         if options.template != "others":
             template = _read_template(Path(options.template).expanduser(), inputs)
-        priors = [Template(template), "auto"]
+        priors = ["auto", Template(template)]
         models["post-hoc with template"] = clone(default).set_params(pattern=priors)
     return models
 
@@ -48,6 +48,16 @@ def _read_template(path: Path, inputs: Inputs) -> Any:
         raise FileNotFoundError(f"There is no template file {path}.")
     with reading(path):
         evokeds = mne.read_evokeds(path, proj=False)
+    if not evokeds:
+        raise ValueError(f"{path} holds no average. A template is an -ave.fif file.")
+    first, last = evokeds[0].times[[0, -1]]
+    for participant in inputs.participants.values():
+        tmin, tmax = participant.times
+        if last < tmin or first > tmax:
+            raise ValueError(
+                f"{path} runs from {first:g} to {last:g} s, which is outside the "
+                f"epochs of {participant.name} ({tmin:g} to {tmax:g} s)."
+            )
     note(
         f"The scores with the template hold only if {path} was made without the "
         "epochs that are decoded here."
@@ -70,7 +80,9 @@ def make_cleaning(inputs: Inputs, options: Namespace) -> Any:
     """Make the preprocessing chain, or None if the epochs are to stay as they are."""
     first = next(iter(inputs.participants.values()))
     # Saved epochs may still have the padding that only the chain takes off.
-    uncut = inputs.continuous or read_window(first.info, [-1e9, 1e9]) is not None
+    uncut = (
+        inputs.continuous or read_window(first.info, np.array([-1e9, 1e9])) is not None
+    )
     clean = uncut if options.clean is None else options.clean
     usual = "auto" if clean or uncut else None
     if not (usual or options.reference or options.band or options.resample):
@@ -79,7 +91,7 @@ def make_cleaning(inputs: Inputs, options: Namespace) -> Any:
     if reference in (["average"], ["none"]):
         reference = "average" if reference == ["average"] else None
     elif options.reference:
-        reference = find_channels(first.info, reference)
+        reference = find_channels(first.info, options.reference)
     band: Any = usual
     if options.band:
         band = tuple(edge or None for edge in options.band)

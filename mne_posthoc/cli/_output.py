@@ -14,6 +14,8 @@ from typing import Any
 
 import pandas as pd
 
+#: Where the demo keeps its recording.
+SIMULATED = "simulated-epo.fif"
 _OWN = ("model.h5", "pattern-ave.fif", "pattern_initial-ave.fif")
 _RESULTS = (
     "report.html",
@@ -21,7 +23,7 @@ _RESULTS = (
     "summary.csv",
     "predictions.csv",
     "parameters.csv",
-    "simulated-epo.fif",
+    SIMULATED,
     *_OWN,
     *(f"participants/*/{name}" for name in _OWN),
 )
@@ -80,6 +82,8 @@ def staged(out: Path, overwrite: bool) -> Iterator[Path]:
 def _publish(stage: Path, out: Path) -> None:
     """Replace all of an earlier run, so that two are never mixed."""
     for path in _results_in(out):
+        if path.name == SIMULATED:  # it may be this run's input
+            continue
         path.unlink()
         for folder in path.relative_to(out).parents[:-1]:
             with suppress(OSError):

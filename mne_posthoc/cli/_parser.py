@@ -4,7 +4,7 @@ import argparse
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from .. import __version__
 
@@ -37,9 +37,18 @@ examples:
   mne-posthoc predict results/model.h5 session2.edf --out predictions.csv"""
 
 
+class _Parser(argparse.ArgumentParser):
+    """Explains a file name that a flag with several values has swallowed."""
+
+    def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):
+            message += ". Name the files before the flags."
+        super().error(message)
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Make the parser of all commands."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="mne-posthoc",
         description="Linear decoding of EEG and MEG with post-hoc modification.",
         epilog=_EXAMPLES,

@@ -34,6 +34,8 @@ def run(options: Namespace) -> int:
             )
         with notes.about("", options.file):
             table = _predict_file(model, options)
+        if hasattr(model, "predicts_"):
+            say(f"The predictions are of {model.predicts_}.")
         notes.show()
     if options.out is None:
         sys.stdout.write(to_csv(table))
@@ -60,7 +62,16 @@ def _predict_file(model: Any, options: Namespace) -> pd.DataFrame:
             "better than they are. The cross-validated ones are in predictions.csv."
         )
     epochs = cut(run.data, run.trials, recipe)
-    return pd.concat([identify(run.trials), _outputs(model, epochs)], axis=1)
+    try:
+        outputs = _outputs(model, epochs)
+    except ValueError as error:
+        if recipe.window is None or not isinstance(run.data, mne.BaseEpochs):
+            raise
+        raise ValueError(
+            "The model was trained on a continuous recording, and its cleaning fails "
+            f"on these epochs ({error}). Pass the recording that they were cut from."
+        ) from error
+    return pd.concat([identify(run.trials), outputs], axis=1)
 
 
 def _outputs(model: Any, epochs: mne.BaseEpochs) -> pd.DataFrame:

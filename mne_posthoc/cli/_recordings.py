@@ -31,6 +31,7 @@ from ..io._table import Table
 from ..io._targets import epoch_readings
 from ..preprocessing import make_epochs
 from ._console import note
+from ._output import SIMULATED
 
 #: The band-pass of continuous data before it is cut, in hertz.
 WIDE_BAND = (0.1, 50.0)
@@ -104,8 +105,12 @@ class Participant:
         ``target`` and ``group``.
     info : mne.Info
         The channels of the first run.
+    times : tuple of float
+        The window that is decoded, in seconds.
     digests : list of str
         To recognise each run by.
+    n_missing : int
+        How many epochs were left out for want of a target.
     """
 
     name: str
@@ -113,7 +118,15 @@ class Participant:
     recipe: Recipe
     trials: pd.DataFrame
     info: mne.Info
+    times: tuple[float, float]
     digests: list[str]
+    n_missing: int
+
+    @property
+    def recipe_for_new_files(self) -> Recipe:
+        """The recipe, in which "all events" are those that were trained on."""
+        events = self.recipe.events or sorted(map(str, set(self.trials["event"])))
+        return replace(self.recipe, events=events)
 
     def __call__(self) -> mne.BaseEpochs:
         """Make the epochs, one for each row of the trials."""
@@ -179,7 +192,7 @@ def _name_files(files: list[Path]) -> list[str]:
 def path_of(source: Any) -> str:
     """Say where a run is stored."""
     if isinstance(source, mne.BaseEpochs):
-        return "simulated-epo.fif"
+        return SIMULATED
     return str(getattr(source, "fpath", source))
 
 
@@ -220,6 +233,8 @@ def open_run(
         listed = list_events(data, recipe.events, recipe.stim_channel)
     else:
         listed = list_bids_events(data, table)
+    if listed.empty and recipe.stim_channel:
+        raise ValueError(f"There are no events in the channel {recipe.stim_channel}.")
     if listed.empty:
         raise ValueError(
             "There are no events, neither in the annotations nor in a stimulus "

@@ -70,7 +70,8 @@ def choose_events(
 
     An item is an event's name, a tag (``square`` for ``square/1`` and ``square/2``),
     or a named list (``face=11,12``). Each item is one class. If there is only one item
-    or none, each event name is a class.
+    or none, each event name is a class. Without ``need_all`` the items only select, so
+    they may overlap or be absent.
     """
     if not wanted:
         return events
@@ -84,13 +85,16 @@ def choose_events(
                 f"There is no event {absent[0]!r}: the events are {there}."
             )
         for name in members:
-            if classes.setdefault(name, label) != label:
+            if classes.setdefault(name, label) != label and need_all:
                 raise ValueError(
                     f"The event {name!r} belongs to both {classes[name]!r} and "
                     f"{label!r}. Give each event one class."
                 )
     if not classes:
-        raise ValueError(f"None of {listing(wanted)} is among the events, {there}.")
+        raise ValueError(
+            f"None of {listing(wanted)} is among the events, {there}. Choose with "
+            "--events."
+        )
     chosen = events[events.isin(list(classes))]
     return chosen if len(wanted) == 1 else chosen.map(classes)
 

@@ -59,7 +59,9 @@ def _continues_another(path: Path) -> bool:
 
 def recording_name(path: Path) -> str:
     """Name a recording after its file: sub-01-epo.fif is sub-01."""
-    return _KIND.sub("", Path(path.name.removesuffix(".gz")).stem) or path.stem
+    stem = Path(path.name.removesuffix(".gz")).stem
+    # The name becomes that of a folder, which ".." must not.
+    return _KIND.sub("", stem).strip(". ") or stem.strip(". ") or "recording"
 
 
 @contextmanager
@@ -91,6 +93,13 @@ def read_recording(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     name = path.name.lower()
+    if name.removesuffix(".gz").endswith(("-ave.fif", "_ave.fif")):
+        raise ValueError(
+            f"{path} holds averages, and decoding needs single trials. Name a file of "
+            "epochs or a continuous recording."
+        )
+    if not path.stat().st_size and path.is_file():
+        raise ValueError(f"{path} is empty. Copy it again.")
     if name.endswith((".edf", ".bdf")):
         _check_edf_size(path)
     with reading(path):

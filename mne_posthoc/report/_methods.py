@@ -8,6 +8,7 @@ import mne
 import sklearn
 
 from .. import __version__
+from ..decoding._modifications import _steps
 from ..evaluation._models import last_step
 from ..preprocessing import describe_cleaning
 from ._results import Results
@@ -48,11 +49,11 @@ _CLEANING = {
 }
 _WITH_SETTINGS = ("baseline", "reference", "filter", "resample")
 _MODIFICATIONS = {
-    "SpatioTemporal": "shrinkage of the covariance toward a spatio-temporal model",
-    "Kronecker": "Kronecker shrinkage of the covariance",
-    "Shrinkage": "shrinkage of the covariance",
-    "Smooth": "smoothing of the pattern",
-    "GaussianWindow": "a Gaussian time window on the pattern",
+    "SpatioTemporal": "the covariance was shrunk toward a model of independent spatial "
+    "components that each have their own spectrum",
+    "Shrinkage": "the covariance was shrunk toward a scaled identity matrix",
+    "Denoise": "the pattern was replaced by its posterior mean, averaged over Gaussian "
+    "priors of varying smoothness, latency and strength",
 }
 
 
@@ -116,24 +117,31 @@ def _cleaning(results: Results) -> str:
 
 def _model(results: Results) -> str:
     models = [last_step(model) for model in results.fitted.values()]
-    words = {**_MODIFICATIONS, "Template": f"a pull toward {results.template}"}
-    used = dict.fromkeys(name.partition(".")[0] for name in models[0].params_)
-    inner = _and(dict.fromkeys(model.inner_cv_ for model in models))
-    plain = "logistic" if results.classes else "ridge"
-    others = [
-        name
-        for name in results.study.scores["model"].unique()
-        if name not in (results.model, results.baseline)
-    ]
+    words = _MODIFICATIONS | {
+        "Template": f"the pattern was pulled toward {results.template}"
+    }
+    changes = [words.get(n, f"{n} was applied") for n in _modifications(models[0])]
+    inner = " or ".join(dict.fromkeys(model.inner_cv_ for model in models))
+    names = set(results.study.scores["model"]) - {results.model, results.baseline}
+    others = [repr(n) for n in results.study.scores["model"].unique() if n in names]
     return (
         "The decoder was a linear model with post-hoc modification (van Vliet & "
-        "Salmelin, 2020): its pattern (Haufe et al., 2014) was estimated from the "
-        f"targets, and combined with {_and(words.get(name, name) for name in used)}. "
-        f"The settings were tuned within each training set ({inner}). The baseline was "
-        f"{plain} regression on standardized features, with an L2 penalty tuned within "
-        "each training set."
-        + (f" We also ran the models {_and(map(repr, others))}." if others else "")
+        "Salmelin, 2020) on standardized channels. Its pattern (Haufe et al., 2014) "
+        "was estimated by regressing the data on the targets. Then "
+        f"{'; '.join(changes)}. The strengths of "
+        f"{'the shrinkage and the pull' if results.template else 'the shrinkage'} were "
+        f"tuned, and the outputs calibrated, within each training set ({inner}). The "
+        f"baseline was {results.baseline} regression on standardized features, with "
+        "an L2 penalty tuned within each training set."
+        + (f" We also ran {_and(others)} as further models." if others else "")
     )
+
+
+def _modifications(model: Any) -> list[str]:
+    """Name a fitted model's modifications, also those that have nothing to tune."""
+    has_time = len(next(iter(model.get_patterns().values())).times) > 1
+    covariance = next(iter(model.params_)).partition(".")[0]
+    return [covariance, *(type(s).__name__ for s in _steps(model.pattern, has_time))]
 
 
 def _validation(results: Results) -> str:

@@ -83,20 +83,19 @@ class Results:
         return list(self.classes) if len(self.classes) > 2 else [None]
 
 
-def interval(scores: Array, metric: str, *, folds: bool) -> tuple[float, float]:
+def interval(scores: Array, metric: str | None, *, folds: bool) -> tuple[float, float]:
     """Give Student's 95 % interval of a mean over participants or folds.
 
     Folds share training data, so their variance is scaled by 1/k + 1/(k - 1) and not
-    by 1/k (Nadeau and Bengio, 2003).
+    by 1/k (Nadeau and Bengio, 2003). The interval stays in the metric's range.
     """
     n = len(scores)
     if n < 2 or np.isnan(scores).any() or not np.ptp(scores):
         return np.nan, np.nan
     share = 1 / n + (1 / (n - 1) if folds else 0)
     half = stats.t.ppf(0.975, n - 1) * np.sqrt(share * np.var(scores, ddof=1))
-    low, high = np.clip(
-        np.mean(scores) + np.array([-half, half]), METRICS[metric][2], 1
-    )
+    bounds = (-np.inf, np.inf) if metric is None else (METRICS[metric][2], 1)
+    low, high = np.clip(np.mean(scores) + np.array([-half, half]), *bounds)
     return float(low), float(high)
 
 

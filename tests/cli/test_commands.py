@@ -12,7 +12,7 @@ import pytest
 
 from mne_posthoc import PostHocRegressor, read_model
 from mne_posthoc.cli import main
-from mne_posthoc.cli._output import staged, to_csv
+from mne_posthoc.cli._output import SIMULATED, staged, to_csv
 from mne_posthoc.datasets import simulate_n400
 from mne_posthoc.evaluation import evaluate
 
@@ -45,6 +45,12 @@ def test_regression_from_file_to_prediction(planted, capsys, refusal):
     assert 'src="http' not in page
     assert "Nadeau" in page
     assert "Croft" not in page
+    assert "interval lies above chance" in page
+    assert "posterior mean" in page
+    assert (
+        "was applied" not in page
+    )  # a modification that the methods have no words for
+    assert "could not be drawn" not in page
 
     new = planted(10, seed=1, n_channels=8)[0]
     new.save("new-epo.fif", fmt="double")
@@ -75,6 +81,7 @@ def test_continuous_with_cleaning_predicts_another_format(make_raw, capsys):
     assert "Croft, R. J." in page
     assert "Subtracts the mean of O1" in page
     assert "cut from -0.2 to 0.6 s" in page
+    assert "could not be drawn" not in page
 
     new = make_raw(10, seed=1).rename_channels(lambda name: f"EEG {name.upper()}")
     new.annotations.append(1, 0, "start")
@@ -118,7 +125,27 @@ def test_group_of_three_classes_with_a_template(planted):
     np.testing.assert_allclose(
         mean.data, (own[0].data[1:] + own[1].data) / 2, atol=1e-12
     )
-    assert "<script>alert" not in Path("out/report.html").read_text("utf-8")
+    page = Path("out/report.html").read_text("utf-8")
+    assert "<script>alert" not in page
+    assert "could not be drawn" not in page
+    assert "pulled toward the mean pattern of the other participants" in page
+
+
+def test_no_effect_and_a_failing_figure(planted, monkeypatch):
+    epochs = planted(40, noise=100, n_channels=2)[0].crop(0.3, 0.3)
+    epochs.metadata = pd.DataFrame({"rt": [np.nan, *np.linspace(1, 2, 39)]})
+    epochs.save("a-epo.fif")
+    for name in ("plot_intervals", "draw_side_by_side", "plot_tuned_values"):
+        monkeypatch.setattr(f"mne_posthoc.report._page.{name}", lambda *_: 1 / 0)
+    flags = ["--target", "rt", "--transform", "log", "--drop-missing", "--folds", "3"]
+    assert main(["decode", "a-epo.fif", *flags, "--out", "out"]) == 0
+    page = Path("out/report.html").read_text("utf-8")
+    assert "so the patterns may be noise" in page
+    assert page.index("could not be drawn (ZeroDivision") < page.index(
+        "initial pattern"
+    )
+    assert "left out (1 in all). The target was the natural logarithm of rt." in page
+    assert "posterior mean" not in page  # one sample has no time course to smooth
 
 
 def test_demo(monkeypatch, capsys):
@@ -153,7 +180,7 @@ def test_interruption_leaves_nothing(planted, monkeypatch, capsys, number):
 def test_overwrite_replaces_all_results_and_nothing_else():
     out = Path("out")
     (out / "participants" / "old").mkdir(parents=True)
-    for name in ("scores.csv", "participants/old/model.h5", "mine.txt"):
+    for name in ("scores.csv", "participants/old/model.h5", "mine.txt", SIMULATED):
         (out / name).write_text("old")
     with pytest.raises(KeyboardInterrupt), staged(out, True):
         raise KeyboardInterrupt
@@ -163,6 +190,7 @@ def test_overwrite_replaces_all_results_and_nothing_else():
     assert {p.name: p.read_text() for p in out.iterdir()} == {
         "scores.csv": "new",
         "mine.txt": "old",
+        SIMULATED: "old",
     }
 
 

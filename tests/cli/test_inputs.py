@@ -205,6 +205,13 @@ def test_mistakes(epochs_file, refusal, flags, message):
 def test_mistakes_in_files(epochs_file, make_raw, refusal):
     Path("empty").mkdir()
     assert "empty holds no recordings" in refusal("decode", "empty")
+    Path("nothing.edf").touch()
+    assert "nothing.edf is empty" in refusal("decode", "nothing.edf")
+    epochs_file.average().shift_time(5).save("late-ave.fif")
+    assert "late-ave.fif holds averages" in refusal("decode", "late-ave.fif")
+    with_template = ("decode", "sub-01-epo.fif", "--template")
+    assert "late-ave.fif runs from 4.9" in refusal(*with_template, "late-ave.fif")
+    assert "holds no average" in refusal(*with_template, "sub-01-epo.fif")
     Path("notes.docx").write_text("text")
     assert "notes.docx cannot be read" in refusal("decode", "notes.docx")
     save(make_raw().set_annotations(None), "quiet_raw.fif")
@@ -225,6 +232,11 @@ def test_equal_file_names_are_told_apart(epochs_file, read_inputs):
         Path(folder).mkdir()
         epochs_file.save(f"{folder}/clean-epo.fif")
     assert list(read_inputs("a", "b")[0].participants) == ["a_clean", "b_clean"]
+
+
+def test_a_name_cannot_lead_out_of_the_results(epochs_file, read_inputs):
+    epochs_file.save("..-epo.fif")
+    assert list(read_inputs("..-epo.fif")[0].participants) == ["-epo"]
 
 
 def test_overlapping_epochs_share_a_fold():

@@ -1,0 +1,67 @@
+"""A page and its parts. Whatever a user named stays text."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+
+class Page(mne.Report):
+    """A report that takes figures of any size, with any labels."""
+
+    def add_figure(self, fig: Figure, *args: Any, **kwargs: Any) -> None:
+        # MNE 1.13 shears an image whose width is a hair under a whole number of pixels.
+        fig.set_dpi(100)
+        fig.set_size_inches(np.ceil(4 * fig.get_size_inches()) / 4)
+        for text in fig.findobj(Text):
+            if "$" in text.get_text():  # wrapping would parse it as a formula
+                text.set_wrap(False)
+        super().add_figure(fig, *args, **kwargs)
+
+    def write(self, section: str, title: str, html: str) -> None:
+        """Add HTML that the functions below have made."""
+        self.add_html(html, title, section=section, tags=(section.lower(),))
+
+    def draw(
+        self, section: str, title: str, figure: Figure, caption: str | None = None
+    ) -> None:
+        """Add a figure and close it. MNE escapes title and caption."""
+        try:
+            self.add_figure(
+                figure, title, caption=caption, section=section, tags=(section.lower(),)
+            )
+        finally:
+            plt.close(figure)
+
+
+def paragraph(text: str, style: str = "text-body") -> str:
+    """Make a paragraph, with one of Bootstrap's classes."""
+    return f'<p class="{style}">{escape(text)}</p>'
+
+
+def items(lines: Iterable[str]) -> str:
+    """Make a list."""
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
+
+
+def verbatim(text: str) -> str:
+    """Make a block to copy from."""
+    return f'<pre style="white-space: pre-wrap">{escape(text)}</pre>'
+
+
+def folded(summary: str, html: str) -> str:
+    """Hide HTML behind a line to click on."""
+    return f"<details><summary>{escape(summary)}</summary>{html}</details>"
+
+
+def table(frame: pd.DataFrame) -> str:
+    """Make a table."""
+    return frame.to_html(
+        index=False, border=0, justify="left", classes="table table-sm", escape=True
+    )
