@@ -70,6 +70,8 @@ class NoisePrior(CovarianceModifier):
                 "one with mne.compute_raw_covariance or mne.read_cov."
             )
         matrix = np.diag(cov.data) if cov.data.ndim == 1 else cov.data
+        if not np.isfinite(matrix).all():
+            raise ValueError("noise_cov holds NaN or infinity. Compute it anew.")
         row = {
             name: index
             for index, name in enumerate(cov.ch_names)
@@ -79,20 +81,21 @@ class NoisePrior(CovarianceModifier):
         known = np.array([name in row for name in names])
         if not known.any():
             raise ValueError(
-                f"noise_cov has none of the data's channels: it has {listing(cov.ch_names, 3)}"
-                f" and the data have {listing(names, 3)}. Rename the channels to match."
+                "noise_cov has none of the data's channels: it has "
+                f"{listing(cov.ch_names, 3)} and the data have {listing(names, 3)}. "
+                "Rename the channels to match."
             )
         if not known.all():
             mne.utils.logger.info(
-                f"noise_cov lacks {listing(names[~known])}: they keep the data's covariance."
+                f"noise_cov lacks {listing(names[~known])}: they keep the data's "
+                "covariance."
             )
         rows = [row[name] for name in names[known]]
         scale = np.sqrt((context.scale[known] ** 2).mean(axis=1))
-        # The fields that projectors take from the data are the largest of an empty room.
+        # What projectors take from the data are the largest fields of an empty room.
         cleaning = find_cleaning(context, known, np.ones(1, bool))
-        left = (cleaning.span @ cleaning.reference)[np.ix_(known, known)] / scale[
-            :, None
-        ]
+        left = (cleaning.span @ cleaning.reference)[np.ix_(known, known)]
+        left /= scale[:, None]
         measured = left @ matrix[np.ix_(rows, rows)] @ left.T
         own = spatial_scatter(context.data)
         kinds = np.array(info.get_channel_types())[known]

@@ -49,6 +49,11 @@ class Adaptation:
 
     def weights(self, cov: Any, layout: Layout) -> Array:
         """Return the (k, p) weights in sensor units, for the kept epochs."""
+        if not (self.epochs[1:] != self.epochs[0]).any():
+            raise ValueError(
+                "The epochs in the window are all the same, so they have no "
+                "covariance. Check the recording, or fit with a larger adapt."
+            )
         data = (self.epochs - self.epochs.mean(axis=0)) / self.scale
         model, _, _ = prepare_modifications(
             cov, None, Context(layout, data, self.scale)

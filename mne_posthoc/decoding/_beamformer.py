@@ -258,5 +258,5 @@ def _covered(context: Context, matched: list[Matched]) -> tuple[Context, tuple]:
     info = mne.pick_info(context.info, rows, verbose="error")
     shape = (len(rows), int(samples.sum()))
     layout = Layout(shape, shape, rows, 0, info, context.times[samples])
-    data = np.ascontiguousarray(context.data[:, *kept])
+    data = np.ascontiguousarray(context.data[:, rows][..., samples])
     return Context(layout, data, context.scale[kept]), kept

@@ -158,9 +158,8 @@ class Fold:
         """Give a step its own input, since it may work in place."""
         if data is None:
             epochs = self._recording.epochs
-            return epochs[self._train], None if self._test is None else epochs[
-                self._test
-            ]
+            test = None if self._test is None else epochs[self._test]
+            return epochs[self._train], test
         return data[0].copy(), None if data[1] is None else data[1].copy()
 
     def _fit_step(self, step: Any, train: Any, test: Any) -> tuple[Any, Any, Any]:

@@ -5,7 +5,8 @@ import numpy as np
 from .._typing import Array, Tunable
 from ..features._context import Context
 from ..linear._parameters import Parameter
-from ._base import PatternModifier, over_time, sample_step, time_products
+from ..linear._whitening import over_time
+from ._base import PatternModifier, sample_step, time_products
 
 _REACH = 8  # samples on each side of the interpolation kernel
 _MOST_STARTS = 41
@@ -71,7 +72,7 @@ class TimeShift(PatternModifier):
         """Carry the gradient back, as :class:`PatternModifier` describes."""
         kernel, slope = self._kernel(shift)
         pull = np.vdot(time_products(gradient, patterns), slope)
-        return over_time(gradient, kernel), {"shift": pull}
+        return over_time(gradient, kernel), {"shift": float(pull)}
 
 
 def _sinc_slope(x: Array) -> Array:

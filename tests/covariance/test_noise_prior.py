@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_posthoc import PostHocRegressor
-from mne_posthoc.covariance import NoisePrior, Shrinkage
+from mne_posthoc.covariance import Kronecker, NoisePrior, Shrinkage
 
 
 def covariance(matrix, names, bads=()):
@@ -84,19 +84,20 @@ def test_empty_room_helps_with_few_epochs(data_dir):
     rng = np.random.default_rng(0)
     y = rng.normal(size=340)
     data = mixing @ rng.normal(size=(340, len(rows), len(response.times)))
-    data += 0.02 * y[:, None, None] * response.data
+    data += 0.15 * y[:, None, None] * response.data
     epochs = mne.EpochsArray(data, response.info, proj=False)
-    plain, prior = (
+    *plain, prior = (
         np.corrcoef(fit(epochs[:40], cov, y[:40]).predict(epochs[40:]), y[40:])[0, 1]
-        for cov in (Shrinkage(), NoisePrior(room))
+        for cov in (Shrinkage(), Kronecker(), NoisePrior(room))
     )
-    print(plain, prior)
-    assert prior > plain + 0.05
+    assert prior > max(plain) + 0.05
 
 
 def test_bad_input(planted):
     epochs, _ = planted(8)
     with pytest.raises(TypeError, match=r"mne\.Covariance"):
         fit(epochs, NoisePrior(np.eye(16)))
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        fit(epochs, NoisePrior(covariance(np.full((16, 16), np.inf), epochs.ch_names)))
     with pytest.raises(ValueError, match="none of the data's channels"):
         fit(epochs, NoisePrior(covariance(np.eye(2), "ab")))

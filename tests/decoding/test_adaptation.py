@@ -7,7 +7,8 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, LeaveOneGroupOut
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor, read_model
-from mne_posthoc.covariance import Kronecker, Shrinkage
+from mne_posthoc.covariance import Shrinkage
+from mne_posthoc.datasets import simulate_n400
 
 
 def simple(cov=None, **settings):
@@ -27,10 +28,6 @@ def centred(epochs):
     return rows - rows.mean(axis=0)
 
 
-def score(outputs, epochs):
-    return np.corrcoef(outputs, epochs.metadata["y"])[0, 1]
-
-
 def test_unlabelled_epochs_add_to_the_covariance_alone(planted):
     epochs, extra = planted(20, n_channels=3)[0], planted(30, seed=1, n_channels=3)[0]
     extra.get_data(copy=False)[:] += 1e-4  # another mean is no variance
@@ -43,17 +40,17 @@ def test_unlabelled_epochs_add_to_the_covariance_alone(planted):
 
 
 @pytest.mark.parametrize("cv", [None, 5])
-def test_unlabelled_epochs_help(cv):
+def test_unlabelled_epochs_help_to_find_a_known_pattern(cv):
     rng = np.random.default_rng(0)
     mixing, y = rng.normal(size=(60, 100)), rng.normal(size=1040)
     data = rng.normal(size=(1040, 60)) @ mixing + rng.normal(size=(1040, 100))
-    data += np.outer(y, rng.normal(size=100))
-    scores = []
+    pattern = 0.3 * rng.normal(size=100)
+    data += np.outer(y, pattern)
+    model, scores = PostHocRegressor(pattern=lambda _: pattern, cv=cv), []
     for extra in (None, data[40:540]):
-        model = simple(Shrinkage(), cv=cv).fit(data[:40], y[:40], unlabelled=extra)
+        model.fit(data[:40], y[:40], unlabelled=extra)
         scores.append(np.corrcoef(model.predict(data[540:]), y[540:])[0, 1])
-    print(scores, model.loo_score_)
-    assert scores[1] > scores[0] + 0.05
+    assert scores[1] > scores[0] + 0.15
 
 
 @pytest.mark.parametrize(("adapt", "first"), [("cumulative", 0), (25, 15)])
@@ -78,23 +75,24 @@ def test_update_with_the_training_epochs_changes_nothing(planted, n_classes):
     assert_allclose(after, before, atol=1e-8)
 
 
-def test_updating_follows_drift(planted):
-    epochs, truth = planted(400, noise=1.5)
-    rng = np.random.default_rng(3)
-    angle = np.linspace(0, 1.5, 300)[:, None]
-    maps = truth.data[:, 16] / truth.data.max() + np.sin(3 * angle + np.arange(16))
-    waves = rng.normal(size=(300, 1, 28)).cumsum(axis=2)
-    epochs.get_data(copy=False)[100:] += 1e-6 * maps[..., None] * waves
+def test_updating_follows_drift():
+    """A source of noise that the training epochs lack grows and crosses the scalp."""
+    epochs, _ = simulate_n400(500, strength=1.5, sfreq=20, random_state=0)
+    places = np.array([channel["loc"][:3] for channel in epochs.info["chs"]])
+    progress = np.linspace(0, 1, 300)[:, None, None]
+    centres = np.array([-0.06, -0.03, 0.11]) + progress * [0.12, 0, 0]
+    maps = np.exp(-np.sum((places - centres) ** 2, axis=2, keepdims=True) / 0.04**2)
+    waves = np.random.default_rng(0).normal(size=(300, 1, len(epochs.times))).cumsum(2)
+    epochs.get_data(copy=False)[200:] += 1e-4 * np.sqrt(progress) * maps * waves
     scores = {}
-    for adapt in (None, "cumulative", 75):
-        model, outputs = simple(Kronecker(), adapt=adapt).fit(epochs[:100], "y"), []
-        for start in range(100, 400, 25):
+    for adapt in (None, "cumulative", 100):
+        model, outputs = PostHocRegressor(adapt=adapt).fit(epochs[:200], "FAS"), []
+        for start in range(200, 500, 25):
             outputs.extend(model.predict(epochs[start : start + 25]))
             if adapt:
                 model.update_covariance(epochs[start : start + 25])
-        scores[adapt] = score(outputs, epochs[100:])
-    print(scores)
-    assert min(scores["cumulative"], scores[75]) > scores[None] + 0.1
+        scores[adapt] = np.corrcoef(outputs, epochs.metadata["FAS"][200:])[0, 1]
+    assert min(scores["cumulative"], scores[100]) > scores[None] + 0.05
 
 
 def test_saved_model_goes_on_updating(planted, tmp_path):

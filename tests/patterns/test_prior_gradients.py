@@ -43,7 +43,7 @@ def tuner_of(planted, monkeypatch):
         epochs, truth = planted(24, n_channels=6)
         rng = np.random.default_rng(0)
         y, names = {
-            "target": (epochs.metadata["y"], [0]),
+            "target": (epochs.metadata["y"], ["y"]),
             "targets": (rng.normal(size=(24, 2)), [0, 1]),
             "classes": (np.arange(24) % 5 % 3, [0, 1, 2]),
         }[task]

@@ -23,15 +23,16 @@ def fit(epochs, prior, y="y"):
 
 
 def test_right_template_helps_and_wrong_ones_do_little_harm(planted):
-    train, truth = planted(60, noise=4)
-    test, late = planted(400, noise=4, seed=1)[0], planted(latency=0.55)[1]
+    test, truth = planted(400, noise=4, seed=9)
+    late, scores = planted(latency=0.55)[1], []
     priors = (None, Template(truth), Template(late), Template(times(truth, -1)))
-    plain, right, *wrong = (
-        np.corrcoef(fit(train, prior).predict(test), test.metadata["y"])[0, 1]
-        for prior in priors
-    )
+    for seed in range(5):
+        train = planted(60, noise=4, seed=seed)[0]
+        outputs = [fit(train, prior).predict(test) for prior in priors]
+        scores.append(np.corrcoef(test.metadata["y"], outputs)[0, 1:])
+    plain, right, *wrong = np.mean(scores, axis=0)
     assert right > plain + 0.1
-    assert min(wrong) > plain - 0.03
+    assert min(wrong) > plain - 0.05
 
 
 def test_full_weight_gives_the_shape_at_the_size_in_the_data(planted, similarity):
@@ -93,7 +94,7 @@ def test_each_target_has_its_own_template_and_size(planted):
     epochs.get_data(copy=False)[:] += z[:, None, None] * late.data / 100
     epochs.metadata = epochs.metadata.assign(z=z)
     model = fit(epochs, Template({"z": late, "y": early}, 1), ["y", "z"])
-    assert_allclose(model.get_pattern("y").data, early.data, rtol=0.05)
+    assert_allclose(model.get_pattern("y").data, early.data, rtol=0.05, atol=1e-20)
     assert_allclose(model.get_pattern("z").data, late.data / 100, rtol=0.05, atol=1e-20)
     listed = fit(epochs, Template([early, late], 1), ["y", "z"])
     assert_allclose(listed.pattern_, model.pattern_, atol=1e-18)

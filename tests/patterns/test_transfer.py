@@ -34,11 +34,7 @@ def test_through_a_forward_model_with_projectors(sample_info, similarity):
     space = mne.setup_volume_source_space(pos={"rr": places, "nn": np.eye(3)[[2] * 40]})
     forward = mne.make_forward_solution(info, None, space, sphere)
     data = forward["sol"]["data"][:, [3, 61]] * 1e-8
-    truth = mne.EvokedArray(data, info)
-    assert all(projector["active"] for projector in truth.info["projs"])
-    vectors = np.concatenate([p["data"]["data"] for p in info["projs"][:3]])
-    rows = [truth.ch_names.index(n) for n in info["projs"][0]["data"]["col_names"]]
-    truth.data[rows] -= np.linalg.pinv(vectors) @ vectors @ truth.data[rows]
+    truth = mne.EvokedArray(data, info).apply_proj()
     wanted = truth.copy().pick("eeg")
     wanted.data -= wanted.data.mean(axis=0)
     carried = transfer_template(truth.pick("meg"), wanted.info, forward=forward, snr=30)

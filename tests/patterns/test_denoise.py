@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.special import softmax
+from scipy.stats import multivariate_normal
+from sklearn.metrics import log_loss
+from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
+
+from mne_posthoc import PostHocClassifier, PostHocRegressor
+from mne_posthoc.linear._posterior_pattern import PosteriorPattern
+from mne_posthoc.patterns import Denoise
+
+
+def centred(seed, shape, size=0.5):
+    rng = np.random.default_rng(seed)
+    y = rng.normal(size=(shape[0], 1))
+    data = rng.normal(size=shape).cumsum(axis=1).cumsum(axis=2)
+    data += size * y[:, :, None] * rng.normal(size=shape[1:])
+    return data - data.mean(axis=0), y - y.mean()
+
+
+def error(estimate, truth):
+    return np.linalg.norm(estimate.data - truth.data) / np.linalg.norm(truth.data)
+
+
+def test_against_dense_gaussians():
+    """Each prior written out as a full covariance, with SciPy's density."""
+    data, y = centred(0, (30, 2, 4), size=2)
+    posterior = PosteriorPattern(data, y)
+    pattern = np.tensordot(y.T / np.linalg.norm(y), data, 1)
+    white = (posterior._noise.whiten(pattern) * posterior._unit).ravel()
+
+    logs, means, shares = [], [], []
+    priors = zip(posterior._priors, posterior._log_weights, strict=True)
+    for (basis, power, level), share in priors:
+        lift = np.kron(np.eye(2), basis)
+        noise = np.eye(8) + lift @ np.diag(level.ravel() - 1) @ lift.T
+        null = multivariate_normal.logpdf(white, cov=noise)
+        for size in posterior._sizes:
+            for spatial in posterior._spatial:
+                signal = size * np.kron(np.diag(spatial), basis * power @ basis.T)
+                total = signal + noise
+                logs.append(multivariate_normal.logpdf(white, cov=total) - null)
+                means.append(signal @ np.linalg.solve(total, white))
+                shares.append(share)
+    temperature = max(np.sqrt(max(logs)) / 1.5, 1.5)
+    mean = softmax(np.array(logs) / temperature + shares) @ means
+    expected = posterior._noise.colour(mean.reshape(1, 2, 4)) / posterior._unit
+    assert_allclose(posterior(pattern[None])[0], expected, rtol=1e-3)
+
+
+@given(st.integers(0, 1000), st.integers(1, 4), st.integers(2, 9))
+def test_splits_share_nothing_and_the_sign_does_not_matter(seed, n_channels, n_times):
+    data, y = centred(seed, (12, n_channels, n_times))
+    posterior, patterns = PosteriorPattern(data, y), 2 * data[:3, None]
+    together = posterior(patterns)
+    assert_allclose(posterior(patterns[1:2])[0], together[1], atol=1e-10)
+    assert_allclose(posterior(-patterns), -together, atol=1e-10)
+
+
+@pytest.mark.parametrize("latency", [0.0, 0.25, 0.5])
+def test_a_weak_pattern_comes_closer_to_the_truth_at_any_latency(planted, latency):
+    epochs, truth = planted(noise=3, latency=latency)
+    model = PostHocRegressor(pattern=Denoise()).fit(epochs, "y")
+    initial = model.get_pattern(kind="initial")
+    assert error(model.get_pattern(), truth) < 0.4 * error(initial, truth)
+    assert model.get_pattern().get_peak()[1] == pytest.approx(latency, abs=0.03)
+
+
+@pytest.mark.parametrize("n_targets", [1, 2])
+def test_a_strong_pattern_of_any_shape_passes_in_its_units(n_targets):
+    rng = np.random.default_rng(0)
+    truth = 1e-6 * rng.normal(size=(n_targets, 6, 12))
+    y = rng.normal(size=(100, n_targets)) @ np.tri(n_targets)
+    data = np.tensordot(y, truth, 1) + 2e-7 * rng.normal(size=(100, 6, 12))
+    for factor in (1, 10):
+        found = PostHocRegressor().fit(data, factor * y).pattern_
+        assert_allclose(factor * found, truth.reshape(n_targets, -1), atol=1.2e-7)
+
+
+def test_class_order_does_not_matter(planted):
+    epochs, _ = planted(noise=2)
+    labels = np.digitize(epochs.metadata["y"], [-0.4, 0.4])
+    one = PostHocClassifier().fit(epochs, labels).pattern_
+    other = PostHocClassifier().fit(epochs, (labels + 1) % 3).pattern_
+    assert_allclose(np.roll(one, 1, axis=0), other, atol=1e-12)
+
+
+def test_noise_gives_a_small_pattern_and_chance_scores():
+    rng = np.random.default_rng(0)
+    losses, scores = [], []
+    for _ in range(12):
+        data, labels = rng.normal(size=(240, 6, 12)), np.arange(240) % 2
+        model = PostHocClassifier().fit(data[:40], labels[:40])
+        assert model.pattern_.std() < 0.4 * model.initial_pattern_.std()
+        losses.append(log_loss(labels[40:], model.predict_proba(data[40:])))
+        scores.append(model.score(data[40:], labels[40:]))
+    assert np.mean(losses) < np.log(2) + 0.08
+    assert np.mean(scores) == pytest.approx(0.5, abs=0.03)
+
+
+def test_it_helps_on_a_real_recording_but_not_on_shuffled_labels(n400):
+    data, y = n400.get_data(), n400.metadata["FAS"].to_numpy()
+    folds = KFold(4, shuffle=True, random_state=0)
+    with_it, without = (
+        np.corrcoef(cross_val_predict(model, data, y, cv=folds), y)[0, 1]
+        for model in (PostHocRegressor(), PostHocRegressor(pattern=None))
+    )
+    assert with_it > max(without, 0.35)
+    shuffled = np.random.default_rng(0).permutation(n400.events[:, 2])
+    scores = cross_val_score(PostHocClassifier(), data, shuffled, scoring="roc_auc")
+    assert scores.mean() == pytest.approx(0.5, abs=0.12)
