@@ -1,6 +1,8 @@
 """Measure the cleaning chain: what it mends, and what it costs.
 
-Usage: python benchmarks/preprocessing.py [padding] [simulation] [blinks] [cost] [cache]
+Usage: python benchmarks/preprocessing.py [PART ...]
+
+The parts are padding, simulation, blinks, others, cost and cache.
 
 The recordings are read from the folder in MNE_POSTHOC_TEST_DATA.
 """
@@ -25,8 +27,10 @@ from sklearn.model_selection import KFold, StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from mne_posthoc import PostHocRegressor
+from mne_posthoc.covariance import Kronecker
 from mne_posthoc.datasets import simulate_n400_raw
 from mne_posthoc.features import EpochsVectorizer
+from mne_posthoc.patterns import GaussianWindow
 from mne_posthoc.preprocessing import (
     Crop,
     Filter,
@@ -86,6 +90,11 @@ def blink_size(epochs: mne.BaseEpochs, blinks: Any, sfreq: float) -> float:
     return 1e6 * np.mean(sizes)
 
 
+def paper_model() -> PostHocRegressor:
+    """Make a post-hoc model with the paper's covariance and window."""
+    return PostHocRegressor(cov=Kronecker(), pattern=GaussianWindow())
+
+
 def simulation() -> None:
     """Decode FAS from five dirty recordings, with and without cleaning."""
     rows = []
@@ -106,7 +115,7 @@ def simulation() -> None:
                 "ridge": make_pipeline(
                     EpochsVectorizer(), RidgeCV(np.logspace(1, 6, 11))
                 ),
-                "post-hoc": PostHocRegressor(),
+                "post-hoc": paper_model(),
             }
             guesses = {name: np.zeros(len(y)) for name in models}
             for train, test in FOLDS.split(y):
@@ -115,7 +124,7 @@ def simulation() -> None:
                 for name, model in models.items():
                     guesses[name][test] = model.fit(fitted, y[train]).predict(new)
             whole = chain.fit_transform(epochs)
-            model = PostHocRegressor().fit(whole, y)
+            model = paper_model().fit(whole, y)
             true = truth.pattern.copy()
             if arm != "no chain":
                 true.set_eeg_reference(["M1", "M2"])
@@ -155,7 +164,7 @@ def blinks() -> None:
         blinking = peaks > 130 if blinking is None else blinking
         print(
             f"{arm}: Fpz peak to peak {peaks[blinking].mean():.0f} µV in the "
-            f"{blinking.sum()} blink epochs, {peaks[~blinking].mean():.0f} µV in the rest"
+            f"{blinking.sum()} blink epochs, else {peaks[~blinking].mean():.0f} µV"
         )
         if "ica" in chain.named_steps and "repair" not in chain.named_steps:
             ica = chain.fit(epochs)["ica"]
@@ -174,11 +183,41 @@ def blinks() -> None:
     events = events[events[:, 0].argsort()]
     epochs = make_epochs(raw, events, tmin=-0.1, tmax=0.5)
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.5)
-    model = make_pipeline(make_preprocessor(), EpochsVectorizer(), lda)
-    scores = cross_val_score(
-        model, epochs, events[:, 2], cv=StratifiedKFold(5), scoring="roc_auc"
-    )
-    print(f"After against before the stimulus, chain inside: AUC {scores.mean():.3f}")
+    for arm, options in arms.items():
+        model = make_pipeline(make_preprocessor(**options), EpochsVectorizer(), lda)
+        scores = cross_val_score(
+            model, epochs, events[:, 2], cv=StratifiedKFold(5), scoring="roc_auc"
+        )
+        print(f"{arm}: after against before the stimulus, AUC {scores.mean():.3f}")
+
+
+def others() -> None:
+    """Decode real epochs that were cut elsewhere, with and without the repairs."""
+    folder = Path(os.environ["MNE_POSTHOC_TEST_DATA"])
+    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.5)
+    repairs = dict.fromkeys(("ransac", "eog", "ica", "repair"), False)
+    for name, target in (("n400_vanvliet", "related"), ("erp_uci_objects", "S1")):
+        scores = []
+        for path in sorted((folder / name).glob("*-epo.fif")):
+            epochs = mne.read_epochs(path)
+            y = epochs.events[:, 2] == epochs.event_id[target]
+            scores.append(
+                [
+                    cross_val_score(
+                        make_pipeline(chain, EpochsVectorizer(), lda),
+                        epochs,
+                        y,
+                        cv=StratifiedKFold(3, shuffle=True, random_state=0),
+                        scoring="roc_auc",
+                    ).mean()
+                    for chain in (make_preprocessor(**repairs), make_preprocessor())
+                ]
+            )
+        without, whole = np.transpose(scores)
+        print(
+            f"{name}: AUC {without.mean():.3f} with filters only, {whole.mean():.3f} "
+            f"with the chain, which wins in {np.sum(whole > without)} of {len(whole)}"
+        )
 
 
 def by_hand(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -248,7 +287,8 @@ def cache() -> None:
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    parts = {part.__name__: part for part in (padding, simulation, blinks, cost, cache)}
+    every = (padding, simulation, blinks, others, cost, cache)
+    parts = {part.__name__: part for part in every}
     for chosen in sys.argv[1:] or parts:
         print(f"\n{chosen}")
         parts[chosen]()

@@ -28,6 +28,8 @@ _MIN_PREDICTORS = 8
 _N_NEIGHBOURS = 5
 # With more suspects than this share, the method has failed and not the channels.
 _MOST_BAD = 0.25
+# A noisy channel has this many times the unexplained amplitude of a typical one.
+_LEAST_EXCESS = 2.0
 
 
 class RansacRepair(Step):
@@ -43,14 +45,17 @@ class RansacRepair(Step):
     Parameters
     ----------
     min_corr : float
-        A channel fails in an epoch if it correlates less with its prediction.
+        A channel fails in an epoch if it correlates less with its prediction, and
+        the unexplained amplitude is over twice that of a typical channel. Quiet
+        channels, near the reference or at the rim of a helmet, correlate little
+        without being bad.
     max_failures : float
         A channel is bad if it fails in more than this share of the epochs.
     max_gain : float | None
         A channel is bad if its amplitude is this many times larger or smaller than
         that of its neighbours. None turns the test off.
     n_resample : int
-        The number of random subsets.
+        The number of random subsets. With under 50, a noisy channel may be missed.
     random_state : int | numpy.random.Generator | numpy.random.RandomState | None
         Chooses the subsets.
     n_jobs : int | None
@@ -122,7 +127,7 @@ class RansacRepair(Step):
             notes.append(f"Too few, or without positions: {listing(others)}.")
         self.bads_ = {name: found[name] for name in names if name in found}
         self.sources_, self.weights_ = _interpolation(info, names, list(self.bads_))
-        told = listing(f"{name} ({why})" for name, why in self.bads_.items())
+        told = ", ".join(f"{name} ({why})" for name, why in self.bads_.items())
         return " ".join(
             [f"Interpolates {told}." if told else "No bad channel.", *notes]
         )
@@ -151,8 +156,8 @@ class RansacRepair(Step):
             if np.median(spread[tested]) > 4 * np.median(rest[tested]):
                 data, spread = data - common, rest  # recorded without a reference
         info = sub_info(epochs.info, names)
+        gain = _gain(spread, sensor_positions(info), tested)
         if self.max_gain is not None:
-            gain = _gain(spread, sensor_positions(info), tested)
             wrong = (gain > self.max_gain) | (tested & (gain < 1 / self.max_gain))
             why[wrong & ~flat] = "gain"
             tested &= ~wrong
@@ -166,18 +171,28 @@ class RansacRepair(Step):
             agreement = self._ransac(data[:, rows], mne.pick_info(info, rows))
         else:  # autoreject maps the field anew for each subset, which takes minutes
             agreement = _regression(data[:, rows] / spread[rows, None])
+        # What a channel misses of its neighbours' signal is unexplained too.
+        size = spread[rows] / np.minimum(gain[rows], 1)
+        unexplained = size * np.sqrt(1 - np.clip(agreement, 0, 1) ** 2)
+        usual = np.median(np.nan_to_num(unexplained))
         # An epoch in which the channel is flat gives NaN, and counts as a failure.
-        failures = np.mean(~(agreement >= self.min_corr), axis=0)
+        passes = (agreement >= self.min_corr) | (unexplained <= _LEAST_EXCESS * usual)
+        failures = np.mean(~passes, axis=0)
         self.failures_ |= {
             names[row]: float(share) for row, share in zip(rows, failures, strict=True)
         }
         noisy, notes = rows[failures > self.max_failures], []
+        if (typical := np.median(np.nan_to_num(agreement))) < self.min_corr:
+            notes.append(
+                f"A typical {kind} channel is predicted at only r = {typical:.2f}, so "
+                "noisy ones may be missed."
+            )
         if len(noisy) <= _MOST_BAD * len(names):
             why[noisy] = "noisy"
         else:
             notes.append(
                 f"RANSAC could not predict {len(noisy)} of {len(names)} {kind} "
-                "channels, too many to trust, so these are kept; lower min_corr."
+                "channels, too many to trust, so these are kept. Mark the bad ones."
             )
         return {name: r for name, r in zip(names, why, strict=True) if r}, notes
 

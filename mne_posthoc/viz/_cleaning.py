@@ -245,6 +245,8 @@ def _repairs(log: Any, ax: Axes) -> None:
     top = ax.get_xaxis_transform()
     (marks,) = ax.plot(lost, [1.03] * len(lost), "kv", transform=top, clip_on=False)
     marks.set_in_layout(False)
+    ax.set_title(f"{np.mean(log.labels[:, judged] == 2):.1%} interpolated", pad=12)
+    ax.title.set_fontsize("medium")
     ax.legend(
         [Patch(color=_MENDED), Patch(color=_BAD), marks],
         ["interpolated", "bad, left as it is", f"beyond repair ({len(lost)})"],

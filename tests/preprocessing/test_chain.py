@@ -15,7 +15,17 @@ from mne_posthoc.preprocessing import (
     make_preprocessor,
 )
 
-NAMES = ["baseline", "ransac", "reference", "eog", "ica", "filter", "resample", "repair", "crop"]
+NAMES = [
+    "baseline",
+    "ransac",
+    "reference",
+    "eog",
+    "ica",
+    "filter",
+    "resample",
+    "repair",
+    "crop",
+]
 QUICK = {"ransac": False, "ica": False, "repair": False}
 
 

@@ -11,14 +11,10 @@ from mne_posthoc.preprocessing import AutoRepair, RansacRepair, make_preprocesso
 PLANTED = {"FC5": "noisy", "CP1": "gain", "P4": "flat"}
 
 
-def ransac(**options):
-    return RansacRepair(n_resample=20, **options)
-
-
 def test_ransac_interpolates_as_mne_does(dirty, assert_same):
     dirty.info["bads"] = ["O1", "HEOG"]
     dirty.get_data(copy=False)[:, dirty.ch_names.index("O1")] = np.nan
-    step = ransac().fit(dirty[:15])
+    step = RansacRepair().fit(dirty[:15])
     assert step.bads_ == PLANTED | {"O1": "marked"}
     clean, expected = step.transform(dirty[15:]), dirty[15:]
     assert clean.info["bads"] == ["HEOG"]
@@ -31,7 +27,7 @@ def test_ransac_sees_through_what_all_channels_share(common, dirty):
     epochs = dirty[:15].drop_channels(["P4", "CP1"])
     shape = (15, 1, len(epochs.times) if common == "signal" else 1)
     epochs.get_data(copy=False)[:] += np.random.default_rng(0).normal(0, 5e-4, shape)
-    assert ransac().fit(epochs).bads_ == {"FC5": "noisy"}
+    assert RansacRepair().fit(epochs).bads_ == {"FC5": "noisy"}
 
 
 def test_ransac_on_a_weak_channel_and_on_mastoids(dirty):
@@ -40,12 +36,29 @@ def test_ransac_on_a_weak_channel_and_on_mastoids(dirty):
     data[:, epochs.ch_names.index("Oz")] *= 0.1
     data[:, epochs.ch_names.index("M1")] = 0  # as when it was the reference
     data[:, epochs.ch_names.index("M2")] *= 10
-    assert ransac().fit(epochs).bads_ == PLANTED | {"Oz": "gain", "M2": "gain"}
+    assert RansacRepair().fit(epochs).bads_ == PLANTED | {"Oz": "gain", "M2": "gain"}
 
 
 def test_ransac_does_not_condemn_every_channel(dirty):
     noise = np.random.default_rng(0).normal(0, 1e-5, (6, 36, 50))
-    step = ransac().fit(mne.EpochsArray(noise, dirty.info))
+    step = RansacRepair().fit(mne.EpochsArray(noise, dirty.info))
+    assert step.bads_ == {}
+    assert "may be missed" in step.summary_
+
+
+def test_a_noisy_gradiometer_among_real_sensor_noise(data_dir):
+    folder = data_dir / "meg_sample_parts"
+    info = mne.io.read_info(folder / "sample-ave.fif.gz")
+    info = mne.pick_info(info, mne.pick_types(info, meg="grad", exclude=["MEG 2443"]))
+    cov = mne.read_cov(folder / "sample-cov.fif").pick_channels(info["ch_names"])
+    rng = np.random.default_rng(0)
+    data = np.linalg.cholesky(cov.data) @ rng.normal(size=(10, info["nchan"], 600))
+    data[:, 50] = rng.normal(0, 2 * data[:, 50].std(), (10, 600))
+    step = RansacRepair().fit(mne.EpochsArray(data, info, proj=False))
+    assert step.bads_ == {info["ch_names"][50]: "noisy"}
+
+    data[:, ::3] = rng.normal(0, 2.5 * data.std(), data[:, ::3].shape)
+    step.set_params(max_gain=None).fit(mne.EpochsArray(data, info, proj=False))
     assert step.bads_ == {}
     assert "too many to trust" in step.summary_
 
@@ -54,7 +67,7 @@ def test_ransac_with_positions_in_millimetres(data_dir, n400):
     path = data_dir / "n400_vanvliet" / "sub-04-epo.fif"
     stored = mne.read_epochs(path, verbose="error")[:20]
     stored.info["bads"] = n400.info["bads"] = ["Cz"]
-    found, expected = (ransac().fit_transform(e) for e in (stored, n400[:20]))
+    found, expected = (RansacRepair().fit_transform(e) for e in (stored, n400[:20]))
     pair = [epochs.get_data("Cz").ravel() for epochs in (found, expected)]
     assert np.corrcoef(pair)[0, 1] > 0.98
 

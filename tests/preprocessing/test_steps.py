@@ -70,8 +70,8 @@ def test_contract(step, padded, assert_same):
         step.fit(train, [1, 2, 3])
 
 
-def test_an_epoch_does_not_depend_on_its_company(fitted_chain, _padded, assert_same):
-    test = _padded[30:]
+def test_an_epoch_does_not_depend_on_its_company(fitted_chain, padded):
+    test = padded[30:]
     together = fitted_chain.transform(test)
 
     @given(st.lists(st.integers(0, 9), min_size=1, max_size=3))
