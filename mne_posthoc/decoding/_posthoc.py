@@ -31,10 +31,11 @@ SHARED_DOC = """cov : "auto" | covariance modification | None
         ``SpatioTemporal()``, or ``Shrinkage()`` for data without a time axis. None
         leaves the covariance as it is, which needs far more epochs than features.
     pattern : "auto" | pattern modification | callable | list | None
-        What you assume of the signal, from :mod:`mne_posthoc.patterns`. A list applies
-        in order, and may hold "auto". A function gets one (n_channels, n_times) pattern
-        in sensor units and returns it modified; it also gets ``times`` and ``info`` if
-        it has such arguments, and one whose default is ``(low, high)`` is tuned.
+        What you assume of the signal, from :mod:`mne_posthoc.patterns`. "auto" is
+        ``Denoise()``, or None for data without a time axis. A list applies in order,
+        and may hold "auto". A function gets one (n_channels, n_times) pattern in sensor
+        units and returns it modified; it also gets ``times`` and ``info`` if it has
+        such arguments, and one whose default is ``(low, high)`` is tuned.
     normalizer : "auto" | "unit_gain" | "least_squares" | callable | None
         The size of the outputs. "auto" calibrates them on the left-out predictions.
         "unit_gain" passes the pattern unchanged, as an LCMV beamformer does.

@@ -13,7 +13,7 @@ from ._layout import Layout
 
 @dataclass(frozen=True)
 class Context:
-    """What a modification may know of the training data: nothing that needs labels.
+    """What a modification may know of the training data.
 
     Attributes
     ----------
@@ -28,7 +28,8 @@ class Context:
     readout : ndarray, shape (len(names), q)
         From the q patterns that modifications see to one for each name.
     columns : ndarray, shape (n_labelled, q)
-        The centred targets. Only their covariance may be used.
+        The centred targets. Whatever is learned from them, beyond their covariance,
+        has seen the left-out epochs and makes the tuning optimistic.
     """
 
     layout: Layout

@@ -1,4 +1,4 @@
-"""What the tuner minimises: each takes left-out outputs, and gives a loss and gradient."""
+"""What the tuner minimises: from left-out outputs to a loss and its gradient."""
 
 from collections.abc import Callable
 
@@ -31,7 +31,7 @@ def make_objective(name: str, coding: Coding, tested: Array) -> Objective:
 
 
 def output_power(outputs: Array) -> tuple[float, Array]:
-    """Return the mean log variance, which a beamformer minimises. It needs no labels."""
+    """Return the mean log variance, which a beamformer minimises without labels."""
     power = np.maximum((outputs**2).sum(axis=0), np.finfo(float).tiny)
     return float(np.log(power / len(outputs)).mean()), 2 * outputs / power / len(power)
 

@@ -99,8 +99,8 @@ class PosteriorPattern:
 def _temporal_priors(n_times: int) -> Iterator[tuple[Array, float, float]]:
     """Yield the priors Ct = F Fᵀ, each a smooth process in a window.
 
-    An item is F, its weight, and the share of the top eigenvalue below which a direction
-    is left out. Sizes are shares of the epoch, and all latencies are equally likely.
+    An item is F, its weight, and the share of the top eigenvalue below which a
+    direction is left out. Sizes are shares of the epoch, and no latency is preferred.
     """
     samples = np.arange(n_times)
     windows = [(np.ones(n_times), 1.0)]
@@ -125,14 +125,17 @@ def _temporal_priors(n_times: int) -> Iterator[tuple[Array, float, float]]:
 def _noise_beside_signal(data: Array, targets: Array) -> tuple[SeparableNoise, float]:
     """Estimate the noise, and the energy of the whitened patterns.
 
-    A strong signal would count as noise and so be shrunk. Taking out all that the targets
-    explain would leak them into the left-out patterns, so only those components are
-    taken out that stand well clear of what noise can give. On noise there are none.
+    A strong signal would count as noise and so be shrunk. Taking out all that the
+    targets explain would leak them into the left-out patterns, so only those components
+    are taken out that stand well clear of what noise can give. On noise there are none.
     """
     noise = SeparableNoise(data)
     n, (_, rank, n_times) = len(targets), noise.whitened.shape
     directions = np.linalg.qr(targets)[0]
     patterns = np.tensordot(directions.T, noise.whitened[:n], 1)
+    # Their principal combinations do not depend on the order of the classes.
+    turn = eigenbasis(np.tensordot(patterns, patterns, ([1, 2], [1, 2])))[1]
+    directions, patterns = directions @ turn, np.tensordot(turn.T, patterns, 1)
     left, singular, right = np.linalg.svd(patterns, full_matrices=False)
     edge = (np.sqrt(rank) + np.sqrt(n_times)) / np.sqrt(len(data) - 1)
     share = np.clip(2 * (singular / edge - 1.5), 0, 0.999)

@@ -1,5 +1,7 @@
 """The inverse of a modified covariance, Σ̃ = diag(diagonal) + weight · XᵀX."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg
 
@@ -36,11 +38,21 @@ class Precision:
         matrix.flat[:: len(matrix) + 1] += 1.0 if self.is_dual else diagonal
         self._inverse = invert(matrix)
 
+    @cached_property
+    def _solved_rows(self) -> Array:
+        """Σ̃⁻¹ x for every row of the data, in the dual form."""
+        solved = self._inverse @ self.rows
+        solved /= self.diagonal
+        return solved
+
     def solve(self, vectors: Array) -> Array:
         """Return Σ̃⁻¹ v for each row v."""
         if not self.is_dual:
             return vectors @ self._inverse
-        mixture = (vectors / self.diagonal) @ self.rows.T @ self._inverse
+        if 2 * len(vectors) > len(self.rows):
+            mixture = vectors @ self._solved_rows.T
+        else:
+            mixture = (vectors / self.diagonal) @ self.rows.T @ self._inverse
         solved = (-self.weight * mixture) @ self.rows  # Woodbury's identity
         solved += vectors
         solved /= self.diagonal
@@ -50,9 +62,7 @@ class Precision:
         """Return Σ̃⁻¹ x for the first n rows of the data, which is cheaper."""
         if not self.is_dual:
             return self.rows[:n] @ self._inverse
-        solved = self._inverse[:n] @ self.rows
-        solved /= self.diagonal
-        return solved
+        return self._solved_rows[:n]
 
 
 class PseudoPrecision:

@@ -60,6 +60,7 @@ class Tuner:
         self._cut = len(covariance.parameters)
         self._is_free = space.is_free[self._cut :]
         self._factorised: Array | None = None
+        self._latest: tuple[Array, float, Array] | None = None
         fixed = space.values(space.start)[0][self._cut :]
         self._patterns = chain.apply(patterns, fixed, stop=chain.n_fixed(self._is_free))
 
@@ -80,6 +81,7 @@ class Tuner:
         outputs, backward = self.splits.outputs(patterns)
         outputs = outputs + self.offset
         loss, at_outputs = self.objective(outputs)
+        self._latest = (values, loss, outputs)
         if not gradient:
             return loss, outputs
         del patterns
@@ -131,4 +133,7 @@ class Tuner:
                 bounds=space.bounds,
                 options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.05},
             ).x
-        return space.values(point)[0], *self.evaluate(point, False)
+        values = space.values(point)[0]
+        if self._latest is not None and np.array_equal(values, self._latest[0]):
+            return self._latest
+        return values, *self.evaluate(point, False)

@@ -62,11 +62,6 @@ class PatternModifier(SaveMixin, BaseEstimator, ABC):
         """
 
 
-def over_time(patterns: Array, matrix: Array) -> Array:
-    """Multiply the last axis by a matrix, as one product and not one for each split."""
-    return (patterns.reshape(-1, len(matrix)) @ matrix).reshape(patterns.shape)
-
-
 def time_products(left: Array, right: Array) -> Array:
     """Return the (n_times, n_times) sum of outer products over all other axes."""
     return left.reshape(-1, left.shape[-1]).T @ right.reshape(-1, right.shape[-1])

@@ -9,7 +9,8 @@ from ..features._checks import listing
 from ..features._context import Context
 from ..features._evoked import in_metres, sensor_positions
 from ..linear._parameters import Parameter, is_auto, requested_range
-from ._base import PatternModifier, over_time, sample_step, time_products
+from ..linear._whitening import over_time
+from ._base import PatternModifier, sample_step, time_products
 
 
 class Smooth(PatternModifier):

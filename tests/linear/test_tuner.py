@@ -113,7 +113,7 @@ def test_gradient_with_several_targets(check_gradient, small, objective):
 
 @pytest.mark.parametrize("latency", [0.1, 0.45])
 def test_the_window_finds_the_latency(planted, latency):
-    epochs, _ = planted(latency=latency)
+    epochs, _ = planted(latency=latency, noise=2)
     model = PostHocRegressor(cov=Kronecker(), pattern=GaussianWindow()).fit(epochs, "y")
     assert model.params_["GaussianWindow.center"] == pytest.approx(latency, abs=0.05)
     fixed = PostHocRegressor(cov=Kronecker(), pattern=None).fit(epochs, "y")
