@@ -1,0 +1,71 @@
+"""Seven decoding tasks on real recordings, found through MNE_POSTHOC_TEST_DATA."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import mne
+import numpy as np
+from sklearn.model_selection import KFold, StratifiedKFold
+
+#: Training data, their targets, test data, their targets.
+Split = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+def read(folder: str) -> list[mne.BaseEpochs]:
+    """Return the data channels of each participant, from time zero on."""
+    root = os.environ.get("MNE_POSTHOC_TEST_DATA", "")
+    files = sorted(Path(root, folder).glob("*-epo.fif")) if root else []
+    if not files:
+        raise SystemExit(f"Set MNE_POSTHOC_TEST_DATA to a folder that holds {folder}.")
+    with mne.use_log_level("error"):
+        return [mne.read_epochs(file).pick("data").crop(tmin=0) for file in files]
+
+
+def _folds(X: np.ndarray, y: np.ndarray, n_folds: int, repeats: int) -> Iterator[Split]:
+    kind = KFold if y.dtype.kind == "f" else StratifiedKFold
+    for seed in range(repeats):
+        for train, test in kind(n_folds, shuffle=True, random_state=seed).split(X, y):
+            yield X[train], y[train], X[test], y[test]
+
+
+def n400(column: str | None = None) -> Iterator[Split]:
+    """Three times ten folds, of a metadata column or else the events."""
+    (epochs,) = read("n400_vanvliet")
+    y = epochs.metadata[column].to_numpy() if column else epochs.events[:, 2]
+    return _folds(epochs.get_data(), y, 10, 3)
+
+
+def p300(n_train: int) -> Iterator[Split]:
+    """Train on a block of epochs at four places, since neighbours overlap in time."""
+    for epochs in read("p300_gtec"):
+        X, y = epochs.get_data(), epochs.events[:, 2]
+        for first in np.linspace(0, len(y) - n_train, 4, dtype=int):
+            block = np.zeros(len(y), dtype=bool)
+            block[first : first + n_train] = True
+            yield X[block], y[block], X[~block], y[~block]
+
+
+def objects() -> Iterator[Split]:
+    """Twice five folds of matching against other pictures, up to 0.6 s."""
+    for epochs in read("erp_uci_objects"):
+        second = epochs["S2"]
+        X = second.crop(tmax=0.6, verbose="error").get_data()
+        yield from _folds(X, second.events[:, 2], 5, 2)
+
+
+def wrist() -> Iterator[Split]:
+    """Twice five folds of four directions of movement."""
+    (epochs,) = read("meg_wrist")
+    return _folds(epochs.get_data(), epochs.events[:, 2], 5, 2)
+
+
+TASKS: dict[str, Callable[[], Iterator[Split]]] = {
+    "n400-strength": lambda: n400("FAS"),
+    "n400-related": n400,
+    "p300-96": lambda: p300(96),
+    "p300-240": lambda: p300(240),
+    "p300-600": lambda: p300(600),
+    "objects-match": objects,
+    "meg-wrist": wrist,
+}

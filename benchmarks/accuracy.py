@@ -1,0 +1,30 @@
+"""Score the defaults beside their peers on real recordings.
+
+Run ``python benchmarks/accuracy.py [task ...]`` with MNE_POSTHOC_TEST_DATA set.
+"""
+
+import sys
+
+import pandas as pd
+from _peers import OURS, decoders, score
+from _recordings import TASKS
+
+
+def main(names: list[str]) -> None:
+    """Print a row for each task, with our lead over its best peer."""
+    rows = {}
+    for name in names:
+        graded = next(TASKS[name]())[1].dtype.kind == "f"
+        rows[name] = {
+            decoder: score(make, TASKS[name]())
+            for decoder, make in decoders(graded).items()
+        }
+        print(f"{name} done", file=sys.stderr)
+    table = pd.DataFrame(rows).T
+    lead = table[OURS] - table.drop(columns=OURS).max(axis=1)
+    print(table.assign(lead=lead).round(3).to_string())
+    print(f"mean lead {lead.mean():+.3f}, worst {lead.min():+.3f}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(TASKS))
