@@ -1,5 +1,6 @@
 """From the arguments ``cov`` and ``pattern`` to what the tuner takes."""
 
+import warnings
 from collections import Counter
 from typing import Any
 
@@ -40,7 +41,16 @@ def prepare_modifications(
         name += f"-{seen[name]}" if seen[name] > 1 else ""
         labels += [f"{name}.{parameter.name}" for parameter in own]
     chain = Chain(steps, parameters)
-    return model, chain, SearchSpace(model.parameters + chain.parameters, labels)
+    space = SearchSpace(model.parameters + chain.parameters, labels)
+    first_tuned = chain.n_fixed(space.is_free[len(model.parameters) :])
+    if any(isinstance(step, Denoise) for step in steps[first_tuned:]):
+        warnings.warn(
+            "Denoise (or 'auto') comes after a tuned modification, where it is slow "
+            "and misjudges the noise that is left. Put it first in the list.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    return model, chain, space
 
 
 def _steps(pattern: Any, has_time: bool) -> list[Any]:

@@ -10,7 +10,7 @@ from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.linear._posterior_pattern import PosteriorPattern
-from mne_posthoc.patterns import Denoise
+from mne_posthoc.patterns import Denoise, Smooth
 
 
 def centred(seed, shape, size=0.5):
@@ -78,6 +78,12 @@ def test_a_strong_pattern_of_any_shape_passes_in_its_units(n_targets):
     for factor in (1, 10):
         found = PostHocRegressor().fit(data, factor * y).pattern_
         assert_allclose(factor * found, truth.reshape(n_targets, -1), atol=1.2e-7)
+
+
+def test_behind_a_tuned_modification_it_warns(planted):
+    epochs, _ = planted(n=12, n_channels=3)
+    with pytest.warns(RuntimeWarning, match="Put it first"):
+        PostHocRegressor(pattern=[Smooth(), "auto"], tmax=0.1).fit(epochs, "y")
 
 
 def test_class_order_does_not_matter(planted):
