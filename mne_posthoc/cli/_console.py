@@ -54,6 +54,8 @@ class Notes:
                 text = str(message)
                 if text.startswith("Glyph "):  # Matplotlib warns of each letter
                     text = "The figures' font lacks some letters of the labels."
+                if any(known.endswith(f": {text}") for known in self._about):
+                    return  # drawing the cleaning repeats what fitting it said
                 names = self._about.setdefault(text, {})
                 names.update({name: None} if name else {})
 

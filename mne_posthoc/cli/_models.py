@@ -37,7 +37,7 @@ def make_models(inputs: Inputs, options: Namespace) -> dict[str, Any]:
         template = GrandAverage()
         if options.template != "others":
             template = _read_template(Path(options.template).expanduser(), inputs)
-        priors = ["auto", Template(template)]
+        priors = [Template(template), "auto"]
         models["post-hoc with template"] = clone(default).set_params(pattern=priors)
     return models
 

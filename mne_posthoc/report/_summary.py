@@ -11,12 +11,17 @@ from ._results import Results, interval, show_interval, summary_table
 def write_summary(results: Results) -> str:
     """Return the HTML of the finding, the scores and the gains."""
     study, summary = results.study, summary_table(results.study)
-    html = _html.paragraph(finding(results), "lead")
+    html = _html.paragraph(finding(results), "fs-5")
     html += _html.table(for_reading(summary, results.metric))
     text = (
         f"Each score is {results.metric} on epochs that the model had not seen, "
         f"averaged over {'participants' if results.is_group else 'folds'}."
     )
+    if len(results.classes) > 2:
+        text += (
+            " It is the mean of each class against the rest, so one distinct class is "
+            "enough to lift it above chance; --events chooses a pair."
+        )
     if not results.is_group:
         text += " The intervals are approximate, as folds share their training data."
     html += _html.paragraph(text)
@@ -34,20 +39,18 @@ def finding(results: Results) -> str:
     own = rows[results.model]
     model = "The post-hoc model" + (" with its template" if results.template else "")
     text = f"{model} scored {results.metric} = {own.score:.3f}"
-    if results.baseline in rows:
-        text += f", and plain {results.baseline} regression "
-        text += f"{rows[results.baseline].score:.3f}"
     chance = f"chance ({own.chance:g})"
     if np.isnan(own.ci_low):
-        verdict = "There is no interval: all scores are alike, or a fold has none."
+        text += f", against {chance}. It has no interval, as the scores that were "
+        text += "averaged are all alike or one is missing."
     elif own.ci_low > own.chance:
-        verdict = f"Its 95 % interval lies above {chance}."
+        text += f", and its 95 % interval lies above {chance}."
     else:
-        verdict = (
-            f"Its 95 % interval does not lie above {chance}, so the patterns may be "
-            "noise."
-        )
-    return f"{text}. {verdict}"
+        text += f", but its 95 % interval does not lie above {chance}, so the patterns "
+        text += "may be noise."
+    if plain := rows.get(results.baseline):
+        text += f" Plain {results.baseline} regression scored {plain.score:.3f}."
+    return text
 
 
 def for_reading(table: pd.DataFrame, metric: str) -> pd.DataFrame:
@@ -69,7 +72,10 @@ def _group_gains(results: Results) -> str:
         return _html.paragraph(str(error))
     table = _gains(found, results.baseline, "participants")
     table["p (sign flips, Holm)"] = found["p_holm"].map("{:.2g}".format)
-    return _html.table(table)
+    html = _html.table(table)
+    if found["n"].min() < 6:
+        html += _html.paragraph("It takes six participants for p to get below 0.05.")
+    return html
 
 
 def _fold_gains(results: Results) -> str:
