@@ -13,9 +13,9 @@ from sklearn.utils.validation import column_or_1d
 from .._typing import Array
 from ..features._checks import listing
 from ..features._epochs import is_epochs, stack_epochs
-from ..features._targets import resolve_targets
 from ..linear._base_model import unwrap
 from ..linear._coding import Coding, code_classes
+from ._labels import read_labels
 from ._posthoc import SHARED_DOC, PostHocModel
 from ._sensor_model import Outputs, name_classes
 
@@ -144,10 +144,5 @@ class PostHocClassifier(ClassifierMixin, PostHocModel):
         X = stack_epochs(X, y) if is_epochs(X) else X
         predictions = self.predict(X)
         y = self._columns if y is None else y
-        labels, _ = resolve_targets(X, y, classes=True)
-        if y is None and not set(labels.tolist()) & set(self.classes_.tolist()):
-            raise ValueError(
-                "The event names are not the model's classes, "
-                f"{listing(self.classes_)}. Pass y."
-            )
+        labels = read_labels(X, y, self.classes_)
         return float(accuracy_score(labels, predictions, sample_weight=sample_weight))

@@ -18,8 +18,6 @@ def plan_inner_cv(
 ) -> Plan:
     """Decide on which splits the values are tuned and the outputs calibrated."""
     n = len(coding.columns)
-    if groups is not None and len(groups) != n:
-        raise ValueError(f"groups has {len(groups)} values but there are {n} epochs.")
     if cv is None and groups is None:
         plan = plan_by_size(coding, n_features, needs_refits)
         if plan.folds is not None:
@@ -32,8 +30,6 @@ def plan_inner_cv(
         return Plan(np.arange(n))
     if groups is not None and (cv is None or isinstance(cv, Integral)):
         n_groups = len(np.unique(groups))
-        if n_groups < 2:
-            raise ValueError("All epochs are in one group. Leave groups out.")
         cv = GroupKFold(min(10, n_groups) if cv is None else cv)
     y = coding.columns[:, 0] if coding.labels is None else coding.labels
     splitter = check_cv(cv, y, classifier=coding.labels is not None)

@@ -1,4 +1,4 @@
-"""Class labels and folds for the window and band-power classifiers."""
+"""Class labels, groups and folds, from what the user passed."""
 
 from numbers import Integral
 from typing import Any

@@ -18,10 +18,15 @@ from ..features._epochs import is_epochs, stack_epochs
 from ..features._evoked import to_evoked
 from ..features._layout import read_data
 from ..features._scaling import feature_scale
+from ..linear._band_latents import (
+    band_designs,
+    for_each_regression,
+    held_out_latents,
+    latent_pattern,
+)
 from ..linear._bayesian_logistic import LogisticPosterior, fit_bayesian_logistic
 from ..linear._softmax_gp import check_tunable, fit_softmax_gp
 from ._labels import (
-    Folds,
     class_index,
     encode_labels,
     make_folds,
@@ -147,7 +152,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
             folds = make_folds(cv, codes, groups)
 
         indicator = self._day_indicator(X, len(features))
-        designs = _designs(features, indicator)
+        designs = band_designs(features, indicator)
         # Of two classes, one regression is the mirror image of the other.
         binary = len(self.classes_) == 2
         members = [codes == c for c in ([1] if binary else range(len(self.classes_)))]
@@ -162,9 +167,9 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
             latents[:, row, band] = (
                 model.latent_mean(design)
                 if self.latents == "in_sample"
-                else _held_out(model, design, members[row], folds)
+                else held_out_latents(model, design, members[row], folds)
             )
-            patterns[row, :, band] = _pattern(
+            patterns[row, :, band] = latent_pattern(
                 features[:, :, band], scale[:, :, band], model.mean, members[row]
             )
         if binary:
@@ -196,9 +201,15 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         means, variances : ndarray, shape (n_epochs, n_classes, n_bands)
             The posterior of each latent value.
         """
-        designs = _designs(*self._features(X))
-        variances = self._for_each(LogisticPosterior.latent_variance, designs, 1)
-        return self._for_each(LogisticPosterior.latent_mean, designs, -1), variances
+        designs = band_designs(*self._features(X))
+        return (
+            for_each_regression(
+                self._regressions, LogisticPosterior.latent_mean, designs, -1
+            ),
+            for_each_regression(
+                self._regressions, LogisticPosterior.latent_variance, designs, 1
+            ),
+        )
 
     def predict_proba(self, X: Any) -> Array:
         """Compute the probability of each class.
@@ -214,8 +225,10 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
             The softmax, averaged over the posterior of the process.
         """
         features, indicator = self._features(X)
-        designs = _designs(features, indicator)
-        means = self._for_each(LogisticPosterior.latent_mean, designs, -1)
+        designs = band_designs(features, indicator)
+        means = for_each_regression(
+            self._regressions, LogisticPosterior.latent_mean, designs, -1
+        )
         return self._process.predict_proba(
             np.c_[means.reshape(len(means), -1), indicator]
         )
@@ -388,39 +401,3 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
                 RuntimeWarning,
                 stacklevel=3,
             )
-
-    def _for_each(self, method: Any, designs: list[Array], mirror: int) -> Array:
-        """Apply a method of every regression: (n_epochs, n_classes, n_bands)."""
-        values = np.array(
-            [list(map(method, row, designs)) for row in self._regressions]
-        )
-        if len(values) == 1:
-            values = np.concatenate([mirror * values, values])
-        return values.transpose(2, 0, 1)
-
-
-def _designs(features: Array, indicator: Array) -> list[Array]:
-    """Return the inputs of each band's regressions."""
-    return [np.c_[band, indicator] for band in features.transpose(2, 0, 1)]
-
-
-def _held_out(
-    model: LogisticPosterior, design: Array, member: Array, folds: Folds | None
-) -> Array:
-    """Return latent values by weights learned without the epoch, and a common bias."""
-    if folds is None:
-        return model.left_out_mean(design, member)
-    latent = np.empty(len(design))
-    for train, test in folds:
-        fold = fit_bayesian_logistic(design[train], member[train], model.variances)
-        latent[test] = design[test] @ fold.mean[:-1] + model.mean[-1]
-    return latent
-
-
-def _pattern(features: Array, scale: Array, weights: Array, member: Array) -> Array:
-    """Regress the centred log power on the latent value, per class difference."""
-    latent = features @ weights[: features.shape[1]]
-    if not latent.any():
-        return np.zeros(features.shape[1])
-    difference = latent[member].mean() - latent[~member].mean()
-    return (features * scale).T @ latent * difference / (latent @ latent)

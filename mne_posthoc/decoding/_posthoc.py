@@ -12,7 +12,7 @@ from ..features._checks import listing
 from ..features._context import Context
 from ..features._epochs import check_length, is_epochs, names_columns, stack_epochs
 from ..features._layout import Layout, data_shape, read_data
-from ..features._targets import metadata_columns, resolve_targets
+from ..features._targets import resolve_targets
 from ..linear._coding import Coding
 from ..linear._fit import Problem, fit_posthoc
 from ..linear._normalizers import check_normalizer
@@ -20,6 +20,7 @@ from ..linear._plan import check_memory
 from ._adaptation import Adaptation, check_adapt
 from ._base_estimator import fit_base_model
 from ._inner_cv import plan_inner_cv
+from ._labels import read_groups
 from ._modifications import prepare_modifications
 from ._sensor_model import Outputs, SensorModel
 from ._training_data import standardise
@@ -141,10 +142,7 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
         data, layout = read_data(X, self.picks, self.tmin, self.tmax)
         columns = y if names_columns(y, len(data)) else None
         y, names = resolve_targets(X, y, classes=self._has_classes)
-        if isinstance(groups, str):
-            groups = metadata_columns(stack_epochs(X), groups)
-        if groups is not None:
-            groups = pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
+        groups = read_groups(X, groups, len(data))
         if unlabelled is not None:
             unlabelled = layout.extract(unlabelled, type(self).__name__)
         self._fit_array(data, layout, y, groups, names, unlabelled)

@@ -8,10 +8,8 @@ import mne
 import numpy as np
 from joblib import Parallel, delayed
 from mne.utils import logger
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._storage import SaveMixin
 from .._typing import Array, Tunable
 from ..features._checks import listing
 from ..features._epochs import stack_epochs
@@ -19,11 +17,11 @@ from ..features._evoked import to_evoked
 from ..features._layout import Layout, read_data
 from ..linear._discriminant import roc_areas
 from ._labels import Folds, read_groups, read_labels
-from ._window import choose_pattern, contrast
+from ._window_base import WindowModel
 from ._window_method import SpatialModel, WindowMethod, encode_two_classes
 
 
-class SlidingDiscriminator(SaveMixin, BaseEstimator):
+class SlidingDiscriminator(WindowModel):
     """Find when two classes differ, with a spatial filter for each time window.
 
     Each window gets a :class:`~mne_posthoc.WindowDiscriminator` and its held-out Az.
@@ -193,22 +191,6 @@ class SlidingDiscriminator(SaveMixin, BaseEstimator):
         means = [data[:, :, window].mean(axis=2) for window in self._slices()]
         return np.einsum("wnc,cw->nw", means, self.filter_) + self.intercept_
 
-    def predict(self, X: Any) -> Array:
-        """Predict the class of each epoch from each window.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs, n_windows)
-            The class labels.
-        """
-        second = self.decision_function(X) > 0
-        return self.classes_[second.astype(int)]
-
     def score(self, X: Any, y: Any = None) -> Array:
         """Compute each window's Az on other epochs.
 
@@ -232,66 +214,10 @@ class SlidingDiscriminator(SaveMixin, BaseEstimator):
             )
         return roc_areas(outputs, (labels == self.classes_[1])[:, None])
 
-    def get_pattern(
-        self, target: Any = None, kind: str = "modified"
-    ) -> mne.EvokedArray:
-        """Return the forward model over time.
-
-        Parameters
-        ----------
-        target : str | int | None
-            The class from which the other is subtracted. None is ``classes_[1]``.
-        kind : {"modified", "initial"}
-            After or before the pattern modifications.
-
-        Returns
-        -------
-        mne.EvokedArray
-            One sample at the centre of each window, in sensor units per class
-            difference.
-        """
-        check_is_fitted(self)
-        return self._evoked(choose_pattern(self, kind), target, "")
-
-    def get_patterns(self, kind: str = "modified") -> dict[Any, mne.EvokedArray]:
-        """Return the forward model of each class. They differ only in sign.
-
-        Parameters
-        ----------
-        kind : {"modified", "initial"}
-            After or before the pattern modifications.
-
-        Returns
-        -------
-        dict of mne.EvokedArray
-            By class.
-        """
-        check_is_fitted(self)
-        return {c: self.get_pattern(c, kind) for c in self.classes_.tolist()}
-
-    def get_filter(self, target: Any = None) -> mne.EvokedArray:
-        """Return the spatial filters over time.
-
-        Parameters
-        ----------
-        target : str | int | None
-            The class that a positive output stands for. None is ``classes_[1]``.
-
-        Returns
-        -------
-        mne.EvokedArray
-            One sample at the centre of each window, per sensor unit.
-        """
-        check_is_fitted(self)
-        return self._evoked(self.filter_, target, "Filter: ")
-
-    def _evoked(self, values: Array, target: Any, prefix: str) -> mne.EvokedArray:
-        sign, comment = contrast(self.classes_, target)
+    def _at_centres(self, values: Array, comment: str) -> mne.EvokedArray:
         # Decimating is the public way to give an info the rate of the windows.
-        values = sign * values.repeat(self._step, axis=1)
-        evoked = to_evoked(
-            values, self._layout, prefix + comment, nave=self._n_epochs, tmin=0.0
-        )
+        values = values.repeat(self._step, axis=1)
+        evoked = to_evoked(values, self._layout, comment, nave=self._n_epochs, tmin=0.0)
         evoked.decimate(self._step, verbose="error")
         return evoked.shift_time(self.times_[0], relative=False)
 

@@ -6,18 +6,18 @@ from typing import Any, Self
 import mne
 import numpy as np
 from scipy.special import entr, expit
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score, roc_auc_score, roc_curve
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._storage import SaveMixin
 from .._typing import Array, Tunable
 from ..features._epochs import is_epochs, stack_epochs
 from ..features._evoked import to_evoked
 from ..features._layout import read_data
-from ._labels import class_index, read_groups, read_labels
+from ._labels import read_groups, read_labels
+from ._window_base import WindowModel
 from ._window_method import WindowMethod, encode_two_classes
 
 
@@ -27,7 +27,7 @@ def _gives_log_odds(model: "WindowDiscriminator") -> bool:
     return named or modified or hasattr(model.estimator, "predict_proba")
 
 
-class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
+class WindowDiscriminator(ClassifierMixin, WindowModel):
     """Tell two classes apart with one spatial filter for a time window.
 
     Every sample in the window is an observation, and an epoch's output is the mean
@@ -173,22 +173,6 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         data = self._layout.extract(X, type(self).__name__)
         return data.reshape(len(data), -1) @ self.coef_[0] + self.intercept_[0]
 
-    def predict(self, X: Any) -> Array:
-        """Predict the class of each epoch.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and the window of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs,)
-            The class labels.
-        """
-        second = self.decision_function(X) > 0
-        return self.classes_[second.astype(int)]
-
     @available_if(_gives_log_odds)
     def predict_proba(self, X: Any) -> Array:
         """Turn the output into probabilities with the logistic function.
@@ -277,81 +261,14 @@ class WindowDiscriminator(SaveMixin, ClassifierMixin, BaseEstimator):
         bits = 1 - (entr(correct) + entr(1 - correct)) / np.log(2)
         return float(bits * 60 / seconds_per_epoch)
 
-    def get_pattern(
-        self, target: Any = None, kind: str = "modified"
-    ) -> mne.EvokedArray:
-        """Return the forward model: how the component shows on the sensors.
-
-        Parameters
-        ----------
-        target : str | int | None
-            The class from which the other is subtracted. None is ``classes_[1]``.
-        kind : {"modified", "initial"}
-            After or before the pattern modifications.
-
-        Returns
-        -------
-        mne.EvokedArray
-            One sample, at the centre of the window, in sensor units per class
-            difference.
-        """
-        check_is_fitted(self)
-        return self._evoked(choose_pattern(self, kind), target, "")
-
-    def get_patterns(self, kind: str = "modified") -> dict[Any, mne.EvokedArray]:
-        """Return the forward model of each class. They differ only in sign.
-
-        Parameters
-        ----------
-        kind : {"modified", "initial"}
-            After or before the pattern modifications.
-
-        Returns
-        -------
-        dict of mne.EvokedArray
-            By class.
-        """
-        check_is_fitted(self)
-        return {c: self.get_pattern(c, kind) for c in self.classes_.tolist()}
-
-    def get_filter(self, target: Any = None) -> mne.EvokedArray:
-        """Return the spatial filter. It is no map of the source; the pattern is.
-
-        Parameters
-        ----------
-        target : str | int | None
-            The class that a positive output stands for. None is ``classes_[1]``.
-
-        Returns
-        -------
-        mne.EvokedArray
-            One sample, at the centre of the window, per sensor unit.
-        """
-        check_is_fitted(self)
-        return self._evoked(self.filter_, target, "Filter: ")
-
-    def _evoked(self, values: Array, target: Any, prefix: str) -> mne.EvokedArray:
-        sign, comment = contrast(self.classes_, target)
+    def _at_centres(self, values: Array, comment: str) -> mne.EvokedArray:
         layout = self._layout
         if layout.times is not None:
             layout = replace(layout, times=layout.times.mean(keepdims=True))
-        return to_evoked(sign * values, layout, prefix + comment, nave=self._n_epochs)
+        return to_evoked(values, layout, comment, nave=self._n_epochs)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         tags.classifier_tags.multi_class = False
         return tags
-
-
-def choose_pattern(model: Any, kind: str) -> Array:
-    """Return a model's modified or initial pattern."""
-    if kind not in ("modified", "initial"):
-        raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")
-    return model.pattern_ if kind == "modified" else model.initial_pattern_
-
-
-def contrast(classes: Array, target: Any) -> tuple[int, str]:
-    """Return the sign and the name of the target class less the other."""
-    index = class_index(classes, target)
-    return 2 * index - 1, f"{classes[index]} - {classes[1 - index]}"

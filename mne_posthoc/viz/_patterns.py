@@ -27,10 +27,10 @@ from ._two_sensors import draw_two_sensors
 
 def plot_patterns(
     model: Any,
-    target: Any = None,
-    *,
     epochs: Any = None,
     y: Any = None,
+    *,
+    target: Any = None,
     times: Any = None,
     axes: Any = None,
     show: bool = True,
@@ -45,12 +45,12 @@ def plot_patterns(
     ----------
     model : estimator
         A fitted linear model or pipeline. One without priors gets a single column.
-    target : str | int | None
-        The class or target, if there are several.
     epochs : mne.Epochs | None
         The training epochs, if :func:`~mne_posthoc.get_pattern` needs them.
     y : array-like | str | None
         Their targets, likewise.
+    target : str | int | None
+        The class or target, if there are several.
     times : float | list of float | None
         The times of the maps, in seconds. None takes the peaks, or one and its flanks.
     axes : list of matplotlib.axes.Axes | None
@@ -126,8 +126,8 @@ def plot_filter_and_pattern(
 
 def plot_window(
     model: Any,
-    target: Any = None,
     *,
+    target: Any = None,
     center: float | None = None,
     width: float | None = None,
     axes: Any = None,

@@ -57,7 +57,7 @@ def test_pipelines_ours_and_foreign(epochs):
     y = np.digitize(epochs.metadata["y"], [-0.4, 0.4])
     ours = make_pipeline(Baseline(), PostHocClassifier(**FIXED)).fit(epochs, y)
     figure, axes = plt.subplots(2, 2)
-    assert viz.plot_patterns(ours, 2, times=0.3, axes=axes) is figure
+    assert viz.plot_patterns(ours, target=2, times=0.3, axes=axes) is figure
     assert_allclose(curves(axes[1, 1], 16), ours[-1].get_pattern(2).data * 1e6)
     plain = make_pipeline(EpochsVectorizer(), Ridge()).fit(epochs, y)
     assert (
