@@ -55,7 +55,7 @@ def match_evoked(
         raise TypeError(
             f"{type(owner).__name__} needs an mne.Evoked, got {type(evoked).__name__}. "
             "Use epochs.average(), a model's get_pattern(), or mne.EvokedArray(data, "
-            "info, tmin=...)."
+            "info, tmin=...). GrandAverage() stands for one only inside evaluate."
         )
     rows = _usable_rows(evoked, info)
     source = mne.pick_info(evoked.info, rows, verbose="error")

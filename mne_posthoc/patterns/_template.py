@@ -91,7 +91,7 @@ class Template(PatternModifier):
         self._error = np.einsum("kiq,qr,kir->k", noise, precision, noise) / len(
             noise[0]
         )
-        return [Parameter("weight", self.weight, (0, 1), 0.7, "logit")]
+        return [Parameter("weight", self.weight, (0, 1), 0.5, "logit")]
 
     def _amplitudes(self, patterns: Array) -> tuple[Array, Array]:
         """Return each split's estimate of the amplitude, and the size to scale to.

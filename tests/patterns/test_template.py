@@ -32,7 +32,7 @@ def test_right_template_helps_and_wrong_ones_do_little_harm(planted):
         scores.append(np.corrcoef(test.metadata["y"], outputs)[0, 1:])
     plain, right, *wrong = np.mean(scores, axis=0)
     assert right > plain + 0.1
-    assert min(wrong) > plain - 0.05
+    assert min(wrong) > plain - 0.03
 
 
 def test_full_weight_gives_the_shape_at_the_size_in_the_data(planted, similarity):

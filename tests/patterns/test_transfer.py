@@ -33,7 +33,10 @@ def test_through_a_forward_model_with_projectors(sample_info, similarity):
     places = np.random.default_rng(0).uniform(-0.035, 0.035, (40, 3)) + sphere["r0"]
     space = mne.setup_volume_source_space(pos={"rr": places, "nn": np.eye(3)[[2] * 40]})
     forward = mne.make_forward_solution(info, None, space, sphere)
-    data = forward["sol"]["data"][:, [3, 61]] * 1e-8
+    # Tangential dipoles, since MEG cannot see the radial part.
+    gain = forward["sol"]["data"].reshape(-1, 40, 3)[:, [1, 20]]
+    moments = np.cross(places[[1, 20]] - sphere["r0"], [0, 0, 1e-6])
+    data = np.einsum("cso,so->cs", gain, moments)
     truth = mne.EvokedArray(data, info).apply_proj()
     wanted = truth.copy().pick("eeg")
     wanted.data -= wanted.data.mean(axis=0)
