@@ -180,12 +180,11 @@ def plot_window(
         limit = symmetric_limit(values)
         draw_butterfly(before, times, values, "0.25", limit)
         draw_butterfly(after, times, values * window, "0.25", limit)
-        label = f"Window: {center:.2f} s, width {width:.2f} s (peak = 1)"
-        before.plot(times, limit * window, color="C0", linewidth=2.5, label=label)
-        before.legend(loc="lower left", fontsize="small")
+        before.plot(times, limit * window, "C0", linewidth=2.5, label="Window (peak 1)")
+        before.legend(loc="lower left", fontsize="small", handlelength=1)
         for ax in (before, after):
             ax.set(xlabel="Time (s)", ylabel=f"{type_title(ch_type)} ({unit})")
-    grid[0, 0].set_title("Initial pattern and window")
+    grid[0, 0].set_title(f"Initial pattern; window at {center:.2f} s, SD {width:.2f} s")
     grid[0, 1].set_title("Their product")
     return finish(figure, show)
 
