@@ -37,7 +37,8 @@ def make_models(inputs: Inputs, options: Namespace) -> dict[str, Any]:
         template = GrandAverage()
         if options.template != "others":
             template = _read_template(Path(options.template).expanduser(), inputs)
-        priors = [Template(template), "auto"]
+        # A denoised pattern is close already, and few epochs overfit a free weight.
+        priors = ["auto", Template(template, weight=(0, 0.3))]
         models["post-hoc with template"] = clone(default).set_params(pattern=priors)
     return models
 

@@ -39,7 +39,8 @@ def plot_roc(predictions: pd.DataFrame, models: list[str]) -> Figure:
     for ax, (label, column) in zip(axes, outputs.items(), strict=True):
         for model in models:
             own = predictions[predictions["model"] == model]
-            ax.plot(_FALSE_ALARMS, mean_roc(own, label, column), label=model)
+            hits = mean_roc(own, label, column)
+            ax.plot(np.r_[0, _FALSE_ALARMS], np.r_[0, hits], label=model)
         ax.plot([0, 1], [0, 1], color="0.4", linestyle="--", label="chance")
         rest = classes[0] if len(classes) == 2 else "the rest"
         ax.set_title(f"{label} against {rest}", fontsize="medium", wrap=True)
