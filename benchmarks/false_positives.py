@@ -38,7 +38,7 @@ def one_repeat(seed: int) -> dict[str, float]:
         {"participant": np.arange(44) // 2, "model": ["a", "b"] * 22}
     ).assign(score=rng.standard_t(3, 44))
     found["compare_models"] = compare_models(scores)["p"][0] <= 0.05
-    study = evaluate(epochs, ridge, "FAS", refit=False, **quiet)
+    study = evaluate(epochs, ridge, "FAS", cv=4, refit=False, **quiet)
     found["r: mean over folds"] = study.scores["score"][0]
     found["r: pooled"] = study.scores["pooled"][0]
     return found

@@ -1,6 +1,6 @@
 """The paper's ladder on a simulated study and on two real ones, as reST tables.
 
-    python benchmarks/ladder.py [simulated] [simulated-classes] [objects] [p300]
+    python benchmarks/ladder.py [simulated] [objects] [p300]
 
 The real studies are read from the folder in MNE_POSTHOC_TEST_DATA. With --write, the
 tables replace those in doc/group_studies.rst.
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import pandas as pd
 from sklearn.model_selection import KFold
 
 from mne_posthoc.datasets import simulate_n400_study
@@ -23,12 +24,12 @@ from mne_posthoc.evaluation import GrandAverage, compare_models, evaluate, make_
 from mne_posthoc.patterns import Template
 
 
-def simulated(task: str, n_participants: int, n_folds: int) -> dict[str, Any]:
+def simulated(n_participants: int, n_folds: int) -> dict[str, Any]:
     """Simulate the paper's study; the window is told where an N400 lies."""
     return {
         "participants": simulate_n400_study(n_participants, random_state=0)[0],
-        "models": make_ladder(task, center=(0.3, 0.5)),
-        "y": "FAS" if task == "regression" else None,
+        "models": make_ladder("regression", center=(0.3, 0.5)),
+        "y": "FAS",
         "cv": n_folds,
     }
 
@@ -68,17 +69,24 @@ def files(name: str) -> list[Path]:
 def run(title: str, arguments: dict[str, Any], n_jobs: int) -> str:
     """Evaluate the ladder, and the default with a template, and return the table."""
     models = arguments["models"]
-    priors = [Template(GrandAverage()), "auto"]
+    priors = ["auto", Template(GrandAverage())]
     models["default + others"] = type(models["default"])(pattern=priors)
     wall, cpu = time.perf_counter(), time.process_time()
     study = evaluate(**arguments, n_jobs=n_jobs)
     took = f"{time.perf_counter() - wall:.0f} s with n_jobs={n_jobs}"
     if n_jobs == 1:
         took += f", {time.process_time() - cpu:.0f} s of CPU time"
-    summary, base = study.summary(), next(iter(models))
-    gains = compare_models(study, base).set_index("model")
-    metric = {"r": "r", "roc_auc": "ROC-AUC"}[study.scores["metric"][0]]
-    size = f"{summary['n'].max()} participants, {study.scores['n_folds'].max()} folds"
+    failures = f"; {len(study.failures)} models failed" if len(study.failures) else ""
+    return f"{tabulate(title, study.scores)}\n\nThis took {took}{failures}."
+
+
+def tabulate(title: str, scores: pd.DataFrame) -> str:
+    """Lay out each model's mean score, and its gain over the first."""
+    summary = scores.groupby("model", sort=False)["score"].agg(["mean", "sem", "size"])
+    base = summary.index[0]
+    gains = compare_models(scores, base).set_index("model")
+    metric = {"r": "r", "roc_auc": "ROC-AUC"}[scores["metric"].iloc[0]]
+    size = f"{summary['size'].max()} participants, {scores['n_folds'].max()} folds"
     lines = [
         f".. csv-table:: {title}: {size}",
         f"   :header: Model, {metric}, s.e., Gain, Better in, p (Holm)\n",
@@ -90,8 +98,7 @@ def run(title: str, arguments: dict[str, Any], n_jobs: int) -> str:
             better = f"{gain['n_better']} of {gain['n']}"
             cells[3:] = f"{gain['difference']:+.3f}", better, f"{gain['p_holm']:.2g}"
         lines.append("   " + ", ".join(cells).rstrip())
-    failures = f"; {len(study.failures)} models failed" if len(study.failures) else ""
-    return "\n".join([*lines, f"\nThis took {took}{failures}."])
+    return "\n".join(lines)
 
 
 def write(title: str, table: str) -> None:
@@ -102,11 +109,7 @@ def write(title: str, table: str) -> None:
 
 
 STUDIES: dict[str, tuple[str, Callable[[int, int], dict[str, Any]]]] = {
-    "simulated": ("Simulated N400, decoding FAS", partial(simulated, "regression")),
-    "simulated-classes": (
-        "Simulated N400, related against unrelated",
-        partial(simulated, "classification"),
-    ),
+    "simulated": ("Simulated N400", simulated),
     "objects": ("Object matching", objects),
     "p300": ("P300", p300),
 }

@@ -1,72 +1,197 @@
-"""Measure the priors: wrong templates, drift, MEG to EEG, latency and cancellation.
+"""Measure the modifications of the covariance and the pattern, for doc/priors.rst.
 
-Run ``python benchmarks/priors.py [part ...]``. The parts ``wrong`` and ``transfer``
-need MNE_POSTHOC_TEST_DATA, the folder of real recordings.
+Run ``python benchmarks/priors.py [part ...]``. The parts ``overview``, ``wrong``,
+``transfer`` and ``room`` need MNE_POSTHOC_TEST_DATA, the folder of real recordings.
 """
 
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import RepeatedStratifiedKFold
 
 from mne_posthoc import Beamformer, PostHocClassifier, PostHocRegressor
-from mne_posthoc.covariance import Kronecker, Shrinkage, SpatioTemporal
-from mne_posthoc.datasets import simulate_n400
-from mne_posthoc.patterns import Template, TimeShift, transfer_template
+from mne_posthoc.covariance import L2, Kronecker, NoisePrior, Shrinkage, SpatioTemporal
+from mne_posthoc.datasets import simulate_n400, simulate_n400_study
+from mne_posthoc.evaluation import evaluate
+from mne_posthoc.patterns import (
+    GaussianWindow,
+    Smooth,
+    SpatialPrior,
+    Template,
+    TimeShift,
+    ZeroBaseline,
+    transfer_template,
+)
 
 
-def recordings(*parts):
+def recordings(*parts: str) -> Path:
     """Return a path among the real recordings."""
-    return Path(os.environ["MNE_POSTHOC_TEST_DATA"], *parts)
+    folder = os.environ.get("MNE_POSTHOC_TEST_DATA")
+    if not folder:
+        raise SystemExit(f"Set MNE_POSTHOC_TEST_DATA to the folder with {parts[0]}.")
+    return Path(folder, *parts)
 
 
-def correlation(one, other):
+def real_n400() -> mne.BaseEpochs:
+    """Load the paper's example recording."""
+    epochs = mne.read_epochs(recordings("n400_vanvliet", "sub-04-epo.fif"))
+    return epochs.set_montage("biosemi32")
+
+
+def correlation(one: Any, other: Any) -> float:
     """Return Pearson's r over all values."""
     return np.corrcoef(np.ravel(one), np.ravel(other))[0, 1]
 
 
-def held_out(model, epochs, n_train):
+def held_out(model: Any, epochs: mne.BaseEpochs, n_train: int) -> float:
     """Return r on the epochs after the first n_train."""
     test = epochs[n_train:]
     model.fit(epochs[:n_train], "FAS")
     return correlation(model.predict(test), test.metadata["FAS"])
 
 
-def wrong():
+def real_auc(settings: dict[Any, tuple[Any, Any]]) -> list[float]:
+    """Score (cov, pattern) pairs on the real recording, in the same 3 x 5 folds."""
+    models = {
+        str(name): PostHocClassifier(cov=cov, pattern=pattern)
+        for name, (cov, pattern) in settings.items()
+    }
+    folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=3, random_state=0)
+    study = evaluate(real_n400(), models, cv=folds, refit=False, progress=False)
+    return study.scores["score"].tolist()
+
+
+def show(name: Any, values: Any, digits: int = 2) -> None:
+    """Print a row of a table."""
+    print(f"  {name!s:28}", *(f"{value:.{digits}f}" for value in values), flush=True)
+
+
+def overview() -> None:
+    """Change the covariance alone, and then the pattern alone."""
+    covariances = (L2(), Shrinkage(), Kronecker(), SpatioTemporal())
+    patterns = {
+        "ZeroBaseline": ZeroBaseline(),
+        "GaussianWindow": GaussianWindow(),
+        "GaussianWindow, 0.3 to 0.5 s": GaussianWindow((0.3, 0.5)),
+        "Smooth": Smooth(),
+        "SpatialPrior": SpatialPrior(["Cz", "CP1", "CP2", "Pz", "P3", "P4"]),
+        "Denoise": "auto",
+    }
+    settings = {type(cov).__name__: (cov, None) for cov in covariances}
+    settings |= {name: ("auto", pattern) for name, pattern in patterns.items()}
+    group = simulate_n400_study(8, 600, random_state=1)[0]
+    print("r of 8 simulated participants (200 + 400 epochs); real ROC-AUC, 3 x 5 folds")
+    for (name, (cov, pattern)), auc in zip(
+        settings.items(), real_auc(settings), strict=True
+    ):
+        model = PostHocRegressor(cov=cov, pattern=pattern)
+        show(name, [np.mean([held_out(model, one, 200) for one in group]), auc], 3)
+
+
+def wrong() -> None:
     """Decode one lab's N400 with another lab's grand average."""
-    epochs = mne.read_epochs(recordings("n400_vanvliet", "sub-04-epo.fif"))
-    epochs.set_montage("biosemi32")
     files = sorted(recordings("n400_group_evoked").glob("*-ave.fif"))
     other = mne.grand_average(
         [mne.combine_evoked(mne.read_evokeds(file), [-1, 1]) for file in files]
     )
-    y = epochs.events[:, 2] == epochs.event_id["unrelated"]
-
-    def auc(cov, pattern):
-        scores = []
-        for seed in range(3):
-            folds = StratifiedKFold(5, shuffle=True, random_state=seed)
-            for train, test in folds.split(y, y):
-                model = PostHocClassifier(cov=cov, pattern=pattern)
-                model.fit(epochs[train], y[train])
-                outputs = model.decision_function(epochs[test])
-                scores.append(roc_auc_score(y[test], outputs))
-        return np.mean(scores)
-
-    flipped = mne.combine_evoked([other], [-1])
+    priors = (None, Template(other), Template(mne.combine_evoked([other], [-1])))
     print("ROC-AUC, 3 x 5 folds: no template, tuned, tuned with the wrong sign")
-    for name, cov, rest in (("Kronecker", Kronecker(), None), ("auto", "auto", "auto")):
-        priors = (None, Template(other), Template(flipped))
-        print(f"  {name:10}", *(f"{auc(cov, [prior, rest]):.3f}" for prior in priors))
-    alone = Beamformer(other).fit_transform(epochs)[:, 0]
-    print(f"  The template alone, as a beamformer: {roc_auc_score(y, alone):.3f}")
+    for name, cov, first in (("Kronecker", Kronecker(), None), ("auto",) * 3):
+        settings = {i: (cov, [first, prior]) for i, prior in enumerate(priors)}
+        show(name, real_auc(settings), 3)
+    epochs = real_n400()
+    y = epochs.events[:, 2] == epochs.event_id["unrelated"]
+    model = Beamformer(other).fit(epochs)
+    plain = epochs.get_data().reshape(len(y), -1) @ model.pattern_[0]
+    outputs = (plain, model.transform(epochs)[:, 0])
+    show("Alone; as a beamformer", [roc_auc_score(y, out) for out in outputs], 3)
 
 
-def transfer():
+def templates() -> None:
+    """Give a simulated recording its true pattern, a late one and an inverted one."""
+    rows = []
+    for seed in range(8):
+        epochs, truth = simulate_n400(480, random_state=seed)
+        late, flipped = truth.copy().shift_time(0.25), mne.combine_evoked([truth], [-1])
+        priors = (None, Template(truth), Template(late), Template(flipped))
+        models = [PostHocRegressor(pattern=["auto", prior]) for prior in priors]
+        scores = [held_out(model, epochs, 80) for model in models]
+        rows.append([scores, [m.params_.get("Template.weight", 0) for m in models]])
+    print("Mean of 8, from 80 epochs: no template, true, 250 ms late, inverted")
+    for name, row in zip(("r", "weight"), np.mean(rows, axis=0), strict=True):
+        show(name, row)
+
+
+def room() -> None:
+    """Decode a real MEG field from noise with the covariance of a real empty room."""
+    cov = mne.read_cov(recordings("meg_sample_parts", "emptyroom-cov.fif"))
+    field = mne.read_evokeds(recordings("meg_sample_parts", "sample-ave.fif.gz"), 0)
+    field.pick("meg").crop(0.09, 0.093)
+    cov.pick_channels(field.ch_names, ordered=True)
+    size = np.sqrt(np.diag(cov.data))
+    variances, vectors = np.linalg.eigh(cov.data / np.outer(size, size))
+    mixing, rows = size[:, None] * vectors * np.sqrt(variances.clip(0)), []
+    covariances = (Shrinkage(), Kronecker(), SpatioTemporal(), NoisePrior(cov))
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        y = rng.normal(size=440)
+        data = mixing @ rng.normal(size=(440, *field.data.shape))
+        data += 0.15 * y[:, None, None] * field.data
+        epochs = mne.EpochsArray(data, field.info, proj=False)
+        models = [PostHocRegressor(cov=one, pattern=None) for one in covariances]
+        fitted = [model.fit(epochs[:40], y[:40]) for model in models]
+        rows.append([correlation(m.predict(epochs[40:]), y[40:]) for m in fitted])
+    print("r from 40 epochs of 306 channels and 3 samples, mean of 8")
+    for one, score in zip(covariances, np.mean(rows, axis=0), strict=True):
+        show(type(one).__name__, [score])
+
+
+def unlabelled() -> None:
+    """Add 500 unlabelled epochs to 40 labelled ones."""
+    results: dict[str, list[list[float]]] = {}
+
+    def score(name: str, model: Any, X: Any, y: np.ndarray) -> None:
+        fits = (model.fit(X[:40], y[:40], unlabelled=u) for u in (None, X[40:540]))
+        row = [correlation(fit.predict(X[540:]), y[540:]) for fit in fits]
+        results.setdefault(name, []).append(row)
+
+    for seed in range(8):
+        epochs, _ = simulate_n400(940, sfreq=25, random_state=seed)
+        score("N400", PostHocRegressor(), epochs, epochs.metadata["FAS"].to_numpy())
+        rng = np.random.default_rng(seed)
+        noise = rng.normal(size=(940, 60)) @ rng.normal(size=(60, 100))
+        noise += rng.normal(size=noise.shape)
+        y, pattern = rng.normal(size=940), rng.normal(size=100)
+        for name, size in (("weak", 0.3), ("strong", 1.0)):
+            X = noise + size * np.outer(y, pattern)
+            score(f"Unstructured, {name}", PostHocRegressor(), X, y)
+            known = PostHocRegressor(pattern=lambda _, known=size * pattern: known)
+            score(f"Unstructured, {name}, known", known, X, y)
+    print("r without and with the unlabelled epochs, mean of 8")
+    for name, rows in results.items():
+        show(name, np.mean(rows, axis=0))
+
+
+def blocks() -> None:
+    """Tune on blocks that each have one target and one offset, and no effect."""
+    rows = []
+    for seed in range(8):
+        epochs, _ = simulate_n400(220, strength=0, sfreq=25, random_state=seed)
+        block, data = np.arange(200) // 10, epochs.get_data(copy=False)
+        data[:200] += 0.5 * (data[200:] - data.mean(axis=0))[block]
+        y = np.random.default_rng(seed).normal(size=20)[block]
+        fits = (PostHocRegressor().fit(epochs[:200], y, g) for g in (None, block))
+        rows.append([fit.loo_score_ for fit in fits])
+    print("loo_score_ where the truth is 0, mean of 8: leave-one-out, with groups")
+    show("20 blocks of 10", np.mean(rows, axis=0))
+
+
+def transfer() -> None:
     """Carry a simulated N400 between the MEG and EEG sensors of MNE's sample data."""
     info = mne.io.read_info(recordings("meg_sample_parts", "sample-ave.fif.gz"))
     rows = []
@@ -91,7 +216,7 @@ def transfer():
         print(f"  {name:10}", *(f"{value:.2f}" for value in row))
 
 
-def drift():
+def drift() -> None:
     """Decode blocks in which a new source of noise grows and wanders."""
     settings, scores = (None, "cumulative", 100), []
     for seed in range(5):
@@ -118,9 +243,9 @@ def drift():
         print(f"  adapt={adapt!s:11} {score:.2f}")
 
 
-def latency():
+def latency() -> None:
     """Estimate shifts of up to 60 ms, from samples that are 20 ms apart."""
-    print("RMS error of TimeShift in ms, 10 recordings of 200 epochs")
+    print("Median and largest error of TimeShift in ms, 10 recordings of 200 epochs")
     for strength in (1, 3):
         errors = []
         for seed, shift in enumerate(np.linspace(-0.06, 0.06, 10)):
@@ -130,10 +255,10 @@ def latency():
             )
             model = PostHocRegressor(pattern=[Template(template, 1), TimeShift()])
             errors.append(model.fit(epochs, "FAS").params_["TimeShift.shift"] - shift)
-        print(f"  strength={strength}: {1e3 * np.sqrt(np.mean(np.square(errors))):.1f}")
+        show(f"strength={strength}", 1e3 * np.quantile(np.abs(errors), [0.5, 1]), 0)
 
 
-def cancellation():
+def cancellation() -> None:
     """Give the beamformer a template that is 20 ms late, or has 10 % white noise."""
     background, _ = simulate_n400(400, strength=0, random_state=0)
     signal = mne.combine_evoked([simulate_n400(4, random_state=0)[1]], [-0.3])
@@ -157,6 +282,14 @@ def cancellation():
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    parts = {f.__name__: f for f in (wrong, transfer, drift, latency, cancellation)}
+    parts = {
+        part.__name__: part
+        for part in (overview, templates, wrong, transfer, latency, cancellation)
+        + (room, unlabelled, drift, blocks)
+    }
+    if unknown := set(sys.argv[1:]) - set(parts):
+        raise SystemExit(
+            f"Unknown: {', '.join(unknown)}. Choose of {', '.join(parts)}."
+        )
     for name in sys.argv[1:] or parts:
         parts[name]()
