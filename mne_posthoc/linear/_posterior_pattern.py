@@ -9,7 +9,7 @@ are diagonal together. No prior is chosen: each counts by its evidence.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import betaincinv, softmax
 
 from .._typing import Array
 from ._whitening import SeparableNoise, eigenbasis, over_time
@@ -138,13 +138,32 @@ def _noise_beside_signal(data: Array, targets: Array) -> tuple[SeparableNoise, f
     directions, patterns = directions @ turn, np.tensordot(turn.T, patterns, 1)
     left, singular, right = np.linalg.svd(patterns, full_matrices=False)
     edge = (np.sqrt(rank) + np.sqrt(n_times)) / np.sqrt(len(data) - 1)
-    share = np.clip(2 * (singular / edge - 1.5), 0, 0.999)
+    full = noise.colour(patterns)
+    clearance = np.maximum(2 * (singular / edge - 1.5), _dominance(full, data[:n]))
+    share = np.clip(clearance, 0, 0.999)
     if share.any():
         signal = noise.colour((left * (share * singular)[:, None]) @ right)
-        full = noise.colour(patterns)
         del noise
         rest = data.copy()
         rest[:n] -= np.tensordot(directions, signal, 1)
         noise = SeparableNoise(rest)
         patterns = noise.whiten(full)
     return noise, float(np.vdot(patterns, patterns)) * len(data) / len(patterns)
+
+
+def _dominance(patterns: Array, data: Array) -> Array:
+    """Tell, from 0 to 1 and as (q, 1), whether a pattern outweighs all the noise.
+
+    A signal that makes up most of the data is whitened along with them, so with few
+    epochs it never stands clear. Its share of the variance still shows it. That must be
+    over half, and more than noise in a single direction, the worst case, would reach.
+    """
+    n, q = len(data), len(patterns)
+    if n - 1 <= q:
+        return np.zeros((q, 1))
+    explained = np.einsum("qct,qct->q", patterns, patterns)
+    total = np.einsum("ict,ict->", data, data)
+    residual = max(total - explained.sum(), 1e-12 * total)
+    chance = max(betaincinv(q / 2, (n - 1 - q) / 2, 0.99), 0.5)
+    excess = (explained / (explained + residual) - chance) / (1 - chance)
+    return np.clip(2 * excess, 0, 1)[:, None]

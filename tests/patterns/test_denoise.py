@@ -9,7 +9,7 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
-from mne_posthoc.linear._posterior_pattern import PosteriorPattern
+from mne_posthoc.linear._posterior_pattern import PosteriorPattern, _dominance
 from mne_posthoc.patterns import Denoise, Smooth
 
 
@@ -118,3 +118,22 @@ def test_it_helps_on_a_real_recording_but_not_on_shuffled_labels(n400):
     shuffled = np.random.default_rng(0).permutation(n400.events[:, 2])
     scores = cross_val_score(PostHocClassifier(), data, shuffled, scoring="roc_auc")
     assert scores.mean() == pytest.approx(0.5, abs=0.12)
+
+
+@pytest.mark.parametrize("n", [6, 20])
+@pytest.mark.parametrize("noise", [0, 0.003])
+def test_an_overwhelming_pattern_keeps_its_size_with_few_epochs(planted, n, noise):
+    epochs, truth = planted(n=n, noise=noise, n_channels=8)
+    assert error(PostHocRegressor().fit(epochs, "y").get_pattern(), truth) < 0.03
+
+
+@pytest.mark.parametrize("n", [6, 40])
+def test_noise_seldom_dominates_even_if_it_has_one_direction(n):
+    rng = np.random.default_rng(0)
+    direction = np.arange(n) - (n - 1) / 2
+    direction /= np.linalg.norm(direction)
+    found = []
+    for data in rng.normal(size=(500, n, 1, 1)):
+        data = data - data.mean()
+        found.append(_dominance(np.tensordot(direction[None], data, 1), data).item())
+    assert np.count_nonzero(found) <= 12
