@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from ._checks import listing
 
 _LAZY_CURE = "Call epochs.drop_bad() first, and take the targets from what is left."
 
@@ -152,6 +153,8 @@ def stack_epochs(X: Any, y: Any = None) -> EpochsStack:
     check_length(y, len(stack), dropped if n_dropped else "")
     if n_dropped:
         warnings.warn(dropped, RuntimeWarning, stacklevel=3)
+    names = stack.parts[0].ch_names
+    stack = EpochsStack([_in_order(part, names) for part in stack.parts])
     _check_alike(stack.parts)
     return stack
 
@@ -174,6 +177,25 @@ def names_columns(y: Any, n_epochs: int) -> bool:
     return isinstance(y, str)
 
 
+def retyped_channels(info: mne.Info, reference: mne.Info) -> list[str]:
+    """Name the shared channels whose type has another unit, such as CSD and EEG."""
+    units = {channel["ch_name"]: channel["unit"] for channel in reference["chs"]}
+    return [
+        name
+        for name, channel in zip(info["ch_names"], info["chs"], strict=True)
+        if units.get(name, channel["unit"]) != channel["unit"]
+        and info.get_channel_types([name]) != reference.get_channel_types([name])
+    ]
+
+
+def _in_order(epochs: mne.BaseEpochs, names: list[str]) -> mne.BaseEpochs:
+    """Reorder a copy, if the epochs have these channels in another order."""
+    if epochs.ch_names == names or set(epochs.ch_names) != set(names):
+        return epochs
+    with mne.use_log_level("error"):
+        return epochs.copy().reorder_channels(names)
+
+
 def _load_copy(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Load a copy, since loading may drop epochs from the object itself."""
     with mne.use_log_level("error"):
@@ -186,6 +208,8 @@ def _check_alike(parts: list[mne.BaseEpochs]) -> None:
     for index, part in enumerate(parts[1:], 1):
         if part.ch_names != first.ch_names:
             what = "channels. Use mne.equalize_channels"
+        elif retyped := retyped_channels(part.info, first.info):
+            what = f"the types of {listing(retyped)}. Preprocess them alike"
         elif set(part.info["bads"]) != set(first.info["bads"]):
             what = "bad channels. Interpolate them, or mark the same ones in all"
         elif len(part.times) != len(first.times) or (

@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 
 from .._typing import Array
 from ._checks import check_finite, listing
-from ._epochs import EpochsStack, is_epochs, stack_epochs
+from ._epochs import EpochsStack, is_epochs, retyped_channels, stack_epochs
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,11 @@ class Layout:
                 f"The channels {listing(bad)} were used at fit but are marked bad "
                 "here. Call epochs.interpolate_bads(), or fit without them."
             )
+        if retyped := retyped_channels(info, self.info):
+            raise ValueError(
+                f"The channels {listing(retyped)} have another type and unit than at "
+                "fit. Preprocess these epochs as the training epochs were."
+            )
         return np.array([position[name] for name in names])
 
     def _match_times(self, times: Array, sfreq: float) -> slice:
@@ -208,15 +213,24 @@ def pick_channels(info: mne.Info, picks: Any = None) -> Array:
         probe.pick("data" if picks is None else picks, exclude="bads", verbose="error")
     except (ValueError, IndexError) as error:
         kinds = listing(sorted(set(info.get_channel_types())))
+        wanted = "Data channels" if picks is None else f"picks={picks!r}"
         raise ValueError(
-            f"picks={picks!r} cannot be found among the good channels, whose types are "
-            f"{kinds}. Set picks to channel types or names that are there. ({error})"
+            f"{wanted} cannot be found among the good channels. The types are {kinds}, "
+            f"and the names {listing(info['ch_names'])}. Set picks to channel types, "
+            f"names or indices that are there.{_unknown_names(info, picks)}"
         ) from error
     position = {name: index for index, name in enumerate(info["ch_names"])}
     pairs = zip(probe.ch_names, probe.get_channel_types(), strict=True)
     return np.array(
         [position[n] for n, kind in pairs if picks is not None or kind != "ref_meg"]
     )
+
+
+def _unknown_names(info: mne.Info, picks: Any) -> str:
+    """Point out the strangers in a list that otherwise holds channel names."""
+    given = list(picks) if isinstance(picks, list | tuple | np.ndarray) else []
+    unknown = [name for name in given if name not in info["ch_names"]]
+    return f" Not there: {listing(unknown)}." if 0 < len(unknown) < len(given) else ""
 
 
 def time_slice(

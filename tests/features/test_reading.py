@@ -125,3 +125,28 @@ def test_the_vectorizer_does_not_blow_up_rounding_error(epochs):
     epochs.apply_function(lambda x: 1e-16 * x, picks="Fp1")
     rows = EpochsVectorizer().fit_transform(epochs).reshape(10, 4, -1)
     assert_allclose(rows.std(axis=(0, 2)), [0, 1, 1, 1], atol=1e-12)
+
+
+def test_the_parts_of_a_list_are_matched_by_channel_name(epochs):
+    other = epochs[5:].reorder_channels(epochs.ch_names[::-1])
+    assert_array_equal(read_data([epochs[:5], other])[0], epochs.get_data())
+    assert other.ch_names == epochs.ch_names[::-1]
+
+
+def test_channels_in_another_unit_are_refused(epochs):
+    layout = read_data(epochs)[1]
+    other = epochs.copy().set_channel_types({"Fz": "mag"}, on_unit_change="ignore")
+    with pytest.raises(ValueError, match="Fz have another type and unit"):
+        layout.extract(other)
+    with pytest.raises(ValueError, match="differ in the types of Fz"):
+        stack_epochs([epochs, other])
+    same_unit = epochs.copy().set_channel_types({"Fz": "eog"})
+    assert_array_equal(layout.extract(same_unit), epochs.get_data())
+
+
+def test_wrong_picks_say_what_is_there(epochs):
+    with pytest.raises(ValueError, match=r"types are eeg.*Fz.*Not there: Xy\.$"):
+        read_data(epochs, ["Fz", "Xy"])
+    kinds = dict.fromkeys(epochs.ch_names, "misc")
+    with pytest.raises(ValueError, match="Data channels cannot be found.*are misc"):
+        read_data(epochs.set_channel_types(kinds, on_unit_change="ignore"))
