@@ -93,6 +93,8 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
     .. footbibliography::
     """
 
+    _column: str | None = None  # the metadata column that y named at fit
+
     def __init__(
         self,
         bands: Any = "auto",
@@ -144,6 +146,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         X = stack_epochs(X, y) if is_epochs(X) else X
         features, scale = self._fit_features(X)
         self.classes_, codes = encode_labels(X, y, len(features))
+        self._column = y if isinstance(y, str) else None
         self._check_days(X, codes)
         cv, folds, groups = self.cv, None, read_groups(X, groups, len(codes))
         if cv is None and groups is not None:
@@ -274,7 +277,8 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         X : mne.Epochs | list of mne.Epochs | array
             Test data.
         y : array-like | str | None
-            The classes, as in :meth:`fit`.
+            The classes, or their metadata column. None takes the column that was
+            named at fit, or else the event names.
         sample_weight : array-like | None
             The weight of each epoch.
 
@@ -283,7 +287,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         float
             The accuracy.
         """
-        labels = read_labels(X, y, self.classes_)
+        labels = read_labels(X, self._column if y is None else y, self.classes_)
         return accuracy_score(labels, self.predict(X), sample_weight=sample_weight)
 
     def get_pattern(
@@ -345,7 +349,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
                 tmin=self.tmin,
                 tmax=self.tmax,
             )
-            features = power.fit_transform(X)
+            features = np.asarray(power.fit_transform(X))  # set_config may give a table
             self.band_power_: BandPower | None = power
             self.bands_, self._layout = power.bands_, power._layout
             scale = np.broadcast_to(power.scale_, features.shape)
@@ -376,7 +380,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
             features = (data - self._mean) / self._scale
         else:
             X = stack_epochs(X)
-            features = self.band_power_.transform(X)
+            features = np.asarray(self.band_power_.transform(X))
         features = features.reshape(len(features), *self.pattern_.shape[1:])
         return features, self._day_indicator(X, len(features))
 

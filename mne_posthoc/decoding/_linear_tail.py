@@ -89,8 +89,9 @@ def find_linear_tail(steps: list[Any], epochs: Any) -> LinearTail:
     """Run the cleaning, and find from which step on the pipeline is linear."""
     if epochs is None:
         raise ValueError(
-            f"This {type(steps[-1]).__name__} knows no channels or times. Pass the "
-            "training epochs as the second argument."
+            f"This {type(steps[-1]).__name__} was fitted on an array, so it needs the "
+            "data to get back to the sensors. Pass the training epochs as the second "
+            "argument."
         )
     stack = stack_epochs(epochs)
     while len(steps) > 1 and not isinstance(steps[0], EpochsVectorizer):

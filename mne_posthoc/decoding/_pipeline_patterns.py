@@ -72,9 +72,9 @@ def get_pattern(
         patterns = _to_sensors(final._patterns(kind), tail)
     else:
         patterns, outputs = _foreign_patterns(tail, y)
-    row = outputs.index(target)
-    comment = outputs.comments[row] + tail.space
-    return to_evoked(patterns[row], tail.layout, comment, nave=len(tail.data))
+    classes = final.classes_ if is_classifier(final) else None
+    pattern, comment = outputs.select(patterns, target, classes)
+    return to_evoked(pattern, tail.layout, comment + tail.space, nave=len(tail.data))
 
 
 def get_filter(
@@ -104,9 +104,10 @@ def get_filter(
     tail = find_linear_tail(steps, epochs)
     weights = probe_weights(tail.outputs, tail.data)
     outputs = _name_outputs(final, len(weights), len(tail.data))
-    row = outputs.index(target)
-    comment = f"filter: {outputs.comments[row]}{tail.space}"
-    return to_evoked(weights[row], tail.layout, comment, nave=len(tail.data))
+    classes = final.classes_ if is_classifier(final) else None
+    weights, comment = outputs.select(weights, target, classes)
+    comment = f"filter: {comment}{tail.space}"
+    return to_evoked(weights, tail.layout, comment, nave=len(tail.data))
 
 
 def _knows_its_sensors(model: Any) -> bool:
@@ -133,7 +134,7 @@ def _to_sensors(patterns: Array, tail: LinearTail) -> Array:
                 "cannot be carried back to the sensors. Let EpochsVectorizer flatten "
                 "the epochs."
             )
-        values = step.inverse_transform(values)
+        values = np.asarray(step.inverse_transform(values))
     tolerance = 1e-4 * np.abs(patterns).max()
     if values[0].size != tail.layout.n_features or (
         # FunctionTransformer passes data back unchanged if it has no inverse_func.
@@ -148,7 +149,8 @@ def _to_sensors(patterns: Array, tail: LinearTail) -> Array:
 
 def _response(tail: LinearTail, values: Array) -> Array:
     """Return how the model's input changes from the first of values to the others."""
-    features = tail.features(values.reshape(len(values), *tail.data.shape[1:]))
+    data = values.reshape(len(values), *tail.data.shape[1:])
+    features = np.asarray(tail.features(data))  # a step may be set to give a table
     return np.reshape(features[1:] - features[0], (len(values) - 1, -1))
 
 

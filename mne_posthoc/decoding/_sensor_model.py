@@ -34,6 +34,21 @@ class Outputs:
     comments: list[str]
     n_epochs: int
 
+    def select(
+        self, rows: Array, target: Any, classes: Array | None = None
+    ) -> tuple[Array, str]:
+        """Return a target's row, and what it is in words.
+
+        The first of two classes has no row of its own: it is the other's, negated.
+        """
+        if classes is not None and len(classes) == 2:
+            first, second = np.asarray(classes).tolist()
+            if target == first:
+                rest = self.comments[0].removeprefix(f"{second} - {first}")
+                return -rows[0], f"{first} - {second}{rest}"
+        row = self.index(target)
+        return rows[row], self.comments[row]
+
     def index(self, target: Any) -> int:
         """Find an output by its name, or else by its position."""
         if target is None and len(self.names) == 1:
@@ -47,7 +62,7 @@ class Outputs:
             return int(target)
         raise ValueError(
             f"target must be one of {listing(map(repr, self.names), 30)}, got "
-            f"{target!r}. get_patterns() returns them all."
+            f"{target!r}. Choose one with target=..."
         )
 
 
@@ -102,6 +117,9 @@ class SensorModel(SaveMixin, BaseEstimator):
             raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")
         return self.pattern_ if kind == "modified" else self.initial_pattern_
 
+    def _select(self, rows: Array, target: Any) -> tuple[Array, str]:
+        return self._outputs.select(rows, target, getattr(self, "classes_", None))
+
     def get_pattern(
         self, target: Any = None, kind: str = "modified"
     ) -> mne.EvokedArray:
@@ -121,11 +139,8 @@ class SensorModel(SaveMixin, BaseEstimator):
             In sensor units, per unit of the target or per class difference:
             ``classes_[1]`` minus ``classes_[0]``, or a class minus the rest.
         """
-        patterns, outputs = self._patterns(kind), self._outputs
-        row = outputs.index(target)
-        return to_evoked(
-            patterns[row], self._layout, outputs.comments[row], nave=outputs.n_epochs
-        )
+        pattern, comment = self._select(self._patterns(kind), target)
+        return to_evoked(pattern, self._layout, comment, nave=self._outputs.n_epochs)
 
     def get_patterns(self, kind: str = "modified") -> dict[Any, mne.EvokedArray]:
         """Return the pattern of each class or target.
@@ -159,13 +174,9 @@ class SensorModel(SaveMixin, BaseEstimator):
             ``dict(eeg="1/µV")``.
         """
         self._check_fitted()
-        row, outputs = self._outputs.index(target), self._outputs
-        weights = np.atleast_2d(self.coef_)[row]
+        weights, comment = self._select(np.atleast_2d(self.coef_), target)
         return to_evoked(
-            weights,
-            self._layout,
-            f"filter: {outputs.comments[row]}",
-            nave=outputs.n_epochs,
+            weights, self._layout, f"filter: {comment}", nave=self._outputs.n_epochs
         )
 
     def __sklearn_tags__(self) -> Tags:

@@ -140,6 +140,7 @@ class SlidingDiscriminator(WindowModel):
         assert layout.times is not None
         self._width, self._step = self._in_samples(X.info["sfreq"], data.shape[2])
         self.classes_, codes = encode_two_classes(X, y, len(data))
+        self._column = y if isinstance(y, str) else None
         groups = read_groups(X, groups, len(data))
         folds, self.validation_ = method.choose_folds(self.cv, codes, groups)
         labels = _permute(codes, n_permutations, folds, groups, self.random_state)
@@ -199,14 +200,16 @@ class SlidingDiscriminator(WindowModel):
         X : mne.Epochs | list of mne.Epochs
             Test data.
         y : array-like | str | None
-            The classes, as in :meth:`fit`.
+            The classes, or their metadata column. None takes the column that was
+            named at fit, or else the event names.
 
         Returns
         -------
         ndarray, shape (n_windows,)
             The areas under the ROC curves.
         """
-        outputs, labels = self.decision_function(X), read_labels(X, y)
+        outputs = self.decision_function(X)
+        labels = read_labels(X, self._column if y is None else y)
         if set(labels) != set(self.classes_):
             raise ValueError(
                 f"Az needs epochs of the two classes {listing(self.classes_)}, got "

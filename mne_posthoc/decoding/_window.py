@@ -135,6 +135,7 @@ class WindowDiscriminator(ClassifierMixin, WindowModel):
         data, layout = read_data(X, self.picks, self.tmin, self.tmax)
         data = np.atleast_3d(data)
         self.classes_, codes = encode_two_classes(X, y, len(data))
+        self._column = y if isinstance(y, str) else None
         self.validation_ = self.held_out_ = None
         self.az_ = self.roc_ = self.fraction_correct_ = None
         if self.cv is not False:
@@ -200,7 +201,8 @@ class WindowDiscriminator(ClassifierMixin, WindowModel):
         X : mne.Epochs | list of mne.Epochs | array
             Test data.
         y : array-like | str | None
-            The classes, as in :meth:`fit`.
+            The classes, or their metadata column. None takes the column that was
+            named at fit, or else the event names.
         sample_weight : array-like | None
             The weight of each epoch.
 
@@ -209,7 +211,7 @@ class WindowDiscriminator(ClassifierMixin, WindowModel):
         float
             The accuracy.
         """
-        labels = read_labels(X, y, self.classes_)
+        labels = read_labels(X, self._column if y is None else y, self.classes_)
         return accuracy_score(labels, self.predict(X), sample_weight=sample_weight)
 
     def get_component(self, X: Any) -> Array:

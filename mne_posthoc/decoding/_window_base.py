@@ -19,6 +19,7 @@ class WindowModel(SaveMixin, BaseEstimator, ABC):
     filter_: Array
     pattern_: Array
     initial_pattern_: Array
+    _column: str | None = None  # the metadata column that y named at fit
 
     @abstractmethod
     def decision_function(self, X: Any) -> Array:

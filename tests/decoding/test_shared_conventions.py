@@ -1,0 +1,77 @@
+"""What a user learns on one classifier holds for the others."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from mne_posthoc import (
+    LatentGPClassifier,
+    PostHocClassifier,
+    WindowDiscriminator,
+    get_filter,
+    get_pattern,
+)
+from mne_posthoc.decoding import SlidingDiscriminator
+from mne_posthoc.features import EpochsVectorizer
+
+
+@pytest.fixture
+def epochs(planted):
+    epochs = planted(n=20, noise=0.05, n_channels=3)[0]
+    # The events' names, the other way round: taking the wrong ones gives no error.
+    epochs.metadata["swapped"] = np.where(epochs.events[:, 2] == 1, "b", "a")
+    return epochs
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        PostHocClassifier(),
+        WindowDiscriminator(0.25, 0.35),
+        SlidingDiscriminator(tmin=0.2, tmax=0.4, n_permutations=0),
+        LatentGPClassifier([(8, 13)]),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_score_takes_the_column_that_was_named_at_fit(epochs, model):
+    model.fit(epochs, "swapped")
+    assert_array_equal(model.score(epochs), model.score(epochs, "swapped"))
+    events = np.where(epochs.events[:, 2] == 1, "a", "b")
+    assert np.any(model.score(epochs) != model.score(epochs, events))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        PostHocClassifier(),
+        WindowDiscriminator(0.25, 0.35),
+        make_pipeline(EpochsVectorizer(), LogisticRegression()),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+@pytest.mark.parametrize("classes", [("a", "b"), (0, 1), (False, True)], ids=str)
+def test_the_first_of_two_classes_is_the_second_negated(epochs, model, classes):
+    model.fit(epochs, np.array(classes)[epochs.events[:, 2] - 1])
+    for get in (get_pattern, get_filter):
+        first, second = (get(model, epochs, target=name) for name in classes)
+        assert_array_equal(first.data, -second.data)
+        assert_array_equal(second.data, get(model, epochs).data)
+        assert "{} - {}".format(*classes) in first.comment
+
+
+def test_scikit_learn_may_be_set_to_give_tables(epochs):
+    def results():
+        y = epochs.events[:, 2]
+        model = make_pipeline(EpochsVectorizer(), StandardScaler(), PostHocClassifier())
+        process = LatentGPClassifier([(8, 13)]).fit(epochs)
+        pattern = get_pattern(model.fit(epochs, y), epochs)
+        return pattern.data, process.predict_proba(epochs)
+
+    with config_context(transform_output="pandas"):
+        found = results()
+    for one, other in zip(found, results(), strict=True):
+        assert_allclose(one, other, rtol=1e-4)
