@@ -22,7 +22,7 @@ import pandas as pd
 from autoreject import AutoReject, Ransac
 from scipy.signal import detrend
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import Ridge, RidgeCV
+from sklearn.linear_model import Ridge, RidgeClassifierCV, RidgeCV
 from sklearn.model_selection import KFold, StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
@@ -137,6 +137,9 @@ def simulation() -> None:
             if arm == "chain":
                 found = chain["ransac"].bads_
                 print(f"seed {seed}: {found}, as planted: {found == truth.bads}")
+                alone = make_preprocessor(eog=False, repair=False).fit(epochs)
+                print(f"    ICA alone: {alone['ica'].summary_}")
+                print(f"    after regression: {chain['ica'].summary_}")
     table = pd.DataFrame(rows).set_index(["arm", "seed"])
     print(table.groupby("arm", sort=False).mean().round(3).to_string())
     for rival in ("no chain", "filters only"):
@@ -194,17 +197,17 @@ def blinks() -> None:
 def others() -> None:
     """Decode real epochs that were cut elsewhere, with and without the repairs."""
     folder = Path(os.environ["MNE_POSTHOC_TEST_DATA"])
-    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.5)
+    ridge = RidgeClassifierCV(np.logspace(1, 6, 11))
     repairs = dict.fromkeys(("ransac", "eog", "ica", "repair"), False)
     for name, target in (("n400_vanvliet", "related"), ("erp_uci_objects", "S1")):
         scores = []
-        for path in sorted((folder / name).glob("*-epo.fif")):
+        for path in sorted((folder / name).glob("*-epo.fif"))[:5]:
             epochs = mne.read_epochs(path)
             y = epochs.events[:, 2] == epochs.event_id[target]
             scores.append(
                 [
                     cross_val_score(
-                        make_pipeline(chain, EpochsVectorizer(), lda),
+                        make_pipeline(chain, EpochsVectorizer(), ridge),
                         epochs,
                         y,
                         cv=StratifiedKFold(3, shuffle=True, random_state=0),

@@ -115,7 +115,8 @@ class Step(SaveMixin, TransformerMixin, BaseEstimator):
                 memory = joblib.Memory(str(memory), verbose=0)
             cached = memory.cache(_fit_state, ignore=["step", "epochs"])
             state = cached(_fingerprint(self, epochs), self, epochs)
-        vars(self).update(state)
+        for name, value in state.items():
+            setattr(self, name, value)
         skipped = "Skipped. " if state["skipped_"] else ""
         logger.info(f"{type(self).__name__}: {skipped}{state['summary_']}")
 

@@ -10,6 +10,7 @@ from ._base import CannotApply, Step, restore_baseline
 from ._channels import (
     SENSOR_TYPES,
     bare_epochs,
+    end_to_end,
     names_of,
     rows_of,
     view,
@@ -64,10 +65,10 @@ class EOGRegressor(Step):
             raise CannotApply("There are no good EEG or MEG channels to correct.")
         data = window_data(epochs, names + eog)
         data -= data.mean(axis=2, keepdims=True)
-        size = np.linalg.norm(np.hstack(data[:, len(names) :]), axis=1, keepdims=True)
+        size = np.linalg.norm(end_to_end(data[:, len(names) :]), axis=1, keepdims=True)
         data -= data.mean(axis=0)
         # A bipolar channel beside the two that it was made of adds nothing.
-        signals = np.hstack(data[:, len(names) :]) / size
+        signals = end_to_end(data[:, len(names) :]) / size
         kept: list[int] = []
         for row in range(len(eog)):
             if np.linalg.matrix_rank(signals[[*kept, row]], tol=1e-5) > len(kept):

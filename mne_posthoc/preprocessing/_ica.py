@@ -14,6 +14,7 @@ from ._base import CannotApply, Step, restore_baseline, to_seed
 from ._channels import (
     SENSOR_TYPES,
     bare_epochs,
+    end_to_end,
     names_of,
     rows_of,
     view,
@@ -104,7 +105,7 @@ class ICACleaner(Step):
         data, eyes = both[:, : len(names)], both[:, len(names) :]
         kinds = np.array(info.get_channel_types(rows_of(info, names)))
         ica = mne.preprocessing.ICA(
-            self._count_components(np.hstack(data), kinds),
+            self._count_components(end_to_end(data), kinds),
             method="picard",
             fit_params={"tol": 1e-4},
             max_iter=_MAX_ITER,
@@ -182,6 +183,6 @@ def training_copy(data: Array, sfreq: float) -> tuple[Array, float]:
 def weighted_correlation(sources: Array, eyes: Array, sfreq: float) -> Array:
     """Correlate centred epochs of each source with each eye, where it is active."""
     weights = uniform_filter1d(sources**2, max(1, round(_BLINK * sfreq)), axis=2)
-    weights, sources, eyes = (np.hstack(x) for x in (weights, sources, eyes))
+    weights, sources, eyes = (end_to_end(x) for x in (weights, sources, eyes))
     own = np.sum(weights * sources**2, axis=1, keepdims=True)
     return (weights * sources) @ eyes.T / np.sqrt(own * (weights @ eyes.T**2))

@@ -13,6 +13,7 @@ from ..features._evoked import sensor_positions
 from ._base import CannotApply, Step, restore_baseline, to_seed
 from ._channels import (
     SENSOR_TYPES,
+    end_to_end,
     find_mastoids,
     is_flat,
     located,
@@ -115,7 +116,8 @@ class RansacRepair(Step):
         info = epochs.info
         groups = usable_groups(info, _MIN_CHANNELS)
         self.failures_: dict[str, float] = {}
-        found, notes, names = {}, [], []
+        found: dict[str, str] = {}
+        notes, names = [], []
         for kind, good in groups.items():
             present = located(info, names_of(info, [kind], bads=True))
             found |= {name: "marked" for name in present if name not in good}
@@ -252,7 +254,7 @@ def usable_groups(info: mne.Info, least: int) -> dict[str, list[str]]:
 
 def _regression(data: Array) -> Array:
     """Correlate each channel of each epoch with its regression on all the others."""
-    joined = np.hstack(data)
+    joined = end_to_end(data)
     scatter = joined @ joined.T
     ridge = 1e-4 * np.median(np.diag(scatter)) * np.eye(len(scatter))
     precision = np.linalg.inv(scatter + ridge)

@@ -38,7 +38,7 @@ class Baseline(Step):
         self.optional = optional
 
     def _fit(self, epochs: mne.BaseEpochs) -> str:
-        if np.shape(self.baseline) != (2,):
+        if np.asarray(self.baseline, dtype=object).shape != (2,):
             raise ValueError(
                 f"baseline must be (start, stop) in seconds, got {self.baseline!r}."
             )
