@@ -48,7 +48,7 @@ ax.set(xlabel="Time (s)", title="The first 20 s; the channels are 400 µV apart"
 # :func:`~mne_posthoc.preprocessing.make_epochs` filters the continuous signal from 0.1
 # to 50 Hz and cuts -0.2 to 1 s around each annotation. It leaves two more seconds on
 # each side, because the high-pass that comes later would distort a short epoch. The
-# chain takes this padding off; for epochs that skip the chain, pass ``pad=0``.
+# chain takes this padding off; for epochs that go to other tools, pass ``pad=0``.
 epochs = make_epochs(raw, metadata=truth.metadata)
 print(f"{len(epochs)} epochs, from {epochs.tmin:.1f} to {epochs.tmax:.1f} s")
 

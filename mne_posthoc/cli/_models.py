@@ -10,11 +10,11 @@ from sklearn.base import clone
 
 from ..evaluation import GrandAverage, make_ladder
 from ..features._checks import listing
+from ..features._padding import read_window
 from ..io._channels import find_channels
 from ..io._recordings import reading
 from ..patterns import Template
 from ..preprocessing import make_preprocessor
-from ..preprocessing._padding import read_window
 from ._console import note
 from ._inputs import Inputs
 from ._recordings import has_baseline

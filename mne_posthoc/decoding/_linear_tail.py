@@ -140,7 +140,7 @@ def _enter(steps: list[Any], stack: EpochsStack) -> LinearTail:
     failure: Exception | None = None
     for picks in (np.arange(stack.info["nchan"]), None):
         try:
-            data, layout = read_data(stack, picks)
+            data, layout = read_data(stack, picks, *stack.times[[0, -1]])
         except ValueError:
             if picks is None:
                 raise

@@ -11,6 +11,7 @@ from sklearn.utils import check_array
 from .._typing import Array
 from ._checks import check_finite, listing
 from ._epochs import EpochsStack, is_epochs, retyped_channels, stack_epochs
+from ._padding import inside_padding
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,7 @@ def read_data(
     picks : str | array-like | slice | None
         The channels, as in MNE. None takes the good data channels.
     tmin, tmax : float | None
-        The time window, in seconds, both ends included.
+        The time window, in seconds, both ends included. None leaves out any padding.
 
     Returns
     -------
@@ -172,6 +173,7 @@ def read_data(
         return _read_array(_as_array(X), picks, tmin, tmax)
     stack = stack_epochs(X)
     channels = pick_channels(stack.info, picks)
+    tmin, tmax = inside_padding(stack.info, stack.times, tmin, tmax)
     samples = time_slice(stack.times, stack.info["sfreq"], tmin, tmax)
     data = stack.get_data(channels, samples)
     if np.iscomplexobj(data):
@@ -196,6 +198,7 @@ def data_shape(
     if not is_epochs(X) or not all(isinstance(p, mne.BaseEpochs) for p in parts):
         return None
     info, times = parts[0].info, parts[0].times
+    tmin, tmax = inside_padding(info, times, tmin, tmax)
     return (
         sum(len(part.events) for part in parts),
         len(pick_channels(info, picks)),

@@ -9,7 +9,7 @@ from .._typing import Array
 from ..features._checks import listing
 from ..features._evoked import in_metres, sensor_positions
 from ..features._layout import time_slice
-from ._padding import read_window
+from ..features._padding import read_window
 
 SENSOR_TYPES = ("eeg", "mag", "grad")
 _MASTOIDS = (("M1", "M2"), ("LM", "RM"), ("LMAS", "RMAS"), ("A1", "A2"))

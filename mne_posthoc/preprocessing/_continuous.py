@@ -12,9 +12,9 @@ from mne.utils import logger
 
 from .._typing import Array
 from ..features._checks import listing
+from ..features._padding import clear_window, mark_window
 from ._channels import SENSOR_TYPES, names_of, rows_of
 from ._filter import band_pass, check_band
-from ._padding import clear_window, mark_window
 
 
 def make_epochs(
@@ -36,7 +36,8 @@ def make_epochs(
 
     The epochs come with ``pad`` seconds more on each side, which the chain's 0.5 Hz
     high-pass needs and its last step takes off. ``info["description"]`` notes the
-    window. For epochs that go elsewhere, set ``pad=0`` or apply :class:`Crop`.
+    window, so this package's estimators leave the padding out too. For epochs that go
+    elsewhere, set ``pad=0`` or apply :class:`Crop`.
 
     Parameters
     ----------

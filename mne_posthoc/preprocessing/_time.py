@@ -4,9 +4,9 @@ import mne
 import numpy as np
 
 from ..features._layout import time_slice
+from ..features._padding import clear_window, read_window
 from ._base import CannotApply, Step, restore_baseline
 from ._channels import padding_of, window_of
-from ._padding import clear_window, read_window
 
 
 class Baseline(Step):

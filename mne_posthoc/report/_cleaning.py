@@ -1,6 +1,5 @@
 """The cleaning chain's part of a report."""
 
-import html
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -30,7 +29,7 @@ def add_cleaning(
     # First, so that a failure leaves the report as it was.
     panels = cleaning_panels(fitted_chain, epochs)
     table = describe_cleaning(fitted_chain).rename(columns=str.capitalize)
-    where = {"section": html.escape(section), "tags": ("cleaning",)}
+    where = {"section": section, "tags": ("cleaning",)}
     report.add_html(
         table.to_html(
             index=False, border=0, justify="left", classes="table table-sm", escape=True
@@ -44,7 +43,7 @@ def add_cleaning(
             report.add_figure(
                 figure,
                 title=TITLES[panel.kind],
-                caption=html.escape(panel.note) or None,
+                caption=panel.note or None,
                 **where,
             )
         finally:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from sklearn.pipeline import make_pipeline
 
+from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.preprocessing import Crop, Filter, make_epochs
 
 BUTTER = {"method": "iir", "iir_params": {"order": 4, "ftype": "butter"}}
@@ -28,6 +29,15 @@ def test_equals_mne_on_the_filtered_recording(dirty_recording, dirty, assert_sam
     assert dirty.event_id == expected.event_id
     assert (dirty.info["highpass"], dirty.info["lowpass"]) == (0.1, 50)
     assert dirty_recording[0].info["highpass"] == 0
+
+
+def test_estimators_leave_the_padding_out_unless_asked(raw):
+    padded, bare = (make_epochs(raw, h_freq=None, pad=pad) for pad in (2, 0))
+    model = EpochsVectorizer(scaling=None).fit(padded)
+    for epochs in (padded, bare):
+        np.testing.assert_allclose(model.transform(epochs), bare.get_data("Cz")[:, 0])
+    longer = EpochsVectorizer(tmax=2).fit(padded)
+    assert longer.n_features_in_ == model.n_features_in_ + 100
 
 
 def test_the_later_high_pass_is_right(eeglab):

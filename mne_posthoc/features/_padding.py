@@ -32,3 +32,11 @@ def read_window(info: mne.Info, times: Array) -> tuple[float, float] | None:
         return None
     tmin, tmax = max(float(found[1]), times[0]), min(float(found[2]), times[-1])
     return (float(tmin), float(tmax)) if tmin < tmax else None
+
+
+def inside_padding(
+    info: mne.Info, times: Array, tmin: float | None, tmax: float | None
+) -> tuple[float | None, float | None]:
+    """End an open window where the padding begins, since that holds other trials."""
+    first, last = read_window(info, times) or (None, None)
+    return first if tmin is None else tmin, last if tmax is None else tmax
