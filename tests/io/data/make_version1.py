@@ -74,6 +74,7 @@ def fit_models(epochs):
         "priors": posthoc.PostHocRegressor(
             cov=covariance.Shrinkage(0.5),
             pattern=[
+                patterns.Denoise(),
                 patterns.Template(average, 0.5),
                 patterns.SpatialPrior(["Cz"], 0.5),
                 patterns.TimeShift(0.02),
