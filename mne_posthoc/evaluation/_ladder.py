@@ -54,7 +54,9 @@ def make_ladder(
     tmin: float | None = None,
     tmax: float | None = None,
 ) -> dict[str, Any]:
-    """Make the models of :footcite:t:`vanVliet2020`, and then our default.
+    """Make the paper's ladder of models, and then our default.
+
+    All but the last are those of :footcite:t:`vanVliet2020`.
 
     ============================= ==================================================
     ``"ridge"`` or ``"logistic"`` The base model, as :func:`make_baseline` makes it

@@ -16,7 +16,9 @@ from ._matching import match_evoked
 
 
 class Template(PatternModifier):
-    """Take a weighted mean of the pattern and a template :footcite:`vanVliet2020`.
+    """Take a weighted mean of the pattern and a template.
+
+    :footcite:t:`vanVliet2020` do this with the pattern of the other participants.
 
     The template gives the shape and the sign, and the training data give the size: it
     is scaled to the amplitude with which it occurs in the pattern. So its units do not

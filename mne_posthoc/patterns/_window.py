@@ -11,7 +11,9 @@ from ._base import PatternModifier, sample_step
 
 
 class GaussianWindow(PatternModifier):
-    """Multiply the pattern by a Gaussian in time :footcite:`vanVliet2020`.
+    """Multiply the pattern by a Gaussian in time.
+
+    This is the temporal prior of :footcite:t:`vanVliet2020`.
 
     Parameters
     ----------
