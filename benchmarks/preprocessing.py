@@ -116,6 +116,7 @@ def simulation() -> None:
                     EpochsVectorizer(), RidgeCV(np.logspace(1, 6, 11))
                 ),
                 "post-hoc": paper_model(),
+                "default": PostHocRegressor(),
             }
             guesses = {name: np.zeros(len(y)) for name in models}
             for train, test in FOLDS.split(y):

@@ -11,7 +11,9 @@ from ._base import CovarianceModifier, sphere
 
 
 class Kronecker(CovarianceModifier):
-    """Shrink in space and in time separately :footcite:`vanVliet2020`.
+    """Shrink in space and in time separately.
+
+    This is the shrinkage of :footcite:t:`vanVliet2020`:
 
     Σ̃ = alpha · γI + (1 - alpha) · (beta · Σs ⊗ I + (1 - beta) · Σ), where Σs is the
     covariance between channels.

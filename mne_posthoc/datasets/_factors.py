@@ -27,7 +27,9 @@ def simulate_factors(
     pink: float = 1.0,
     random_state: Any = None,
 ) -> tuple[mne.EpochsArray, dict[str, mne.EvokedArray]]:
-    """Simulate EEG epochs with correlated factors, after :footcite:t:`Saurabh2021`.
+    """Simulate EEG epochs with correlated factors.
+
+    This follows :footcite:t:`Saurabh2021`.
 
     Each factor has a response in the shape of a Hann window, 40 % of the epoch long,
     with a smooth topography of its own. The peaks are spread evenly over the middle of

@@ -15,7 +15,9 @@ def fixation_map(
     amplitudes: Any = None,
     sigma: float = 0.1,
 ) -> Array:
-    """Add up a Gaussian at each fixation :footcite:`Saurabh2021`.
+    """Add up a Gaussian at each fixation.
+
+    This follows :footcite:t:`Saurabh2021`.
 
     Parameters
     ----------

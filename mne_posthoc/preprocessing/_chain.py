@@ -32,7 +32,9 @@ def make_preprocessor(
     n_jobs: int | None = None,
     memory: Any = None,
 ) -> Pipeline:
-    """Make the cleaning chain of :footcite:t:`vanVliet2020`.
+    """Make the cleaning chain as a pipeline.
+
+    The steps are those of :footcite:t:`vanVliet2020`.
 
     Each step has an argument of its name. With "auto" the step runs where it can, and
     is otherwise skipped with the reason logged and recorded. True or a setting demands

@@ -20,7 +20,9 @@ from ._channels import (
 
 
 class EOGRegressor(Step):
-    """Subtract from each channel what the EOG predicts of it :footcite:`Croft2000`.
+    """Subtract from each channel what the EOG predicts of it.
+
+    The method is reviewed by :footcite:t:`Croft2000`.
 
     The weights are fitted after the average epoch is taken from all channels, so
     that the evoked response, which the EOG also picks up, does not bias them.
