@@ -27,6 +27,7 @@ templates_path = ["_templates"]
 bibtex_bibfiles = ["references.bib"]
 
 autodoc_typehints = "none"
+toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 
 # Links into other projects need their inventories from the network. Ours must resolve.

@@ -38,7 +38,7 @@ print(f"ROC-AUC: {scores.mean():.2f}")
 # model looks for: the difference between the classes, in microvolts. It is an
 # :class:`mne.Evoked`, so all of MNE's plots work on it.
 model = PostHocClassifier().fit(epochs)
-model.get_pattern().plot_joint(title="unrelated - related")
+model.get_pattern().plot_joint(times=[0.3, 0.4, 0.5], topomap_args={"contours": 4})
 
 # %%
 # The model first estimates the pattern from the data alone, and then keeps the part
