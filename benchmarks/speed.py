@@ -23,7 +23,7 @@ from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import Kronecker
 from mne_posthoc.patterns import GaussianWindow
 
-ROUNDS = 5
+ROUNDS = 9
 YARDSTICK = "shrinkage LDA"
 
 
@@ -66,7 +66,7 @@ def product_time(call: Callable[[], Any]) -> float:
 def import_time(statement: str) -> float:
     """Return the seconds that a statement takes in a new process."""
     code = f"import time; {statement}; print(time.process_time())"
-    runs = (subprocess.check_output([sys.executable, "-c", code]) for _ in range(3))
+    runs = (subprocess.check_output([sys.executable, "-c", code]) for _ in range(7))
     return min(map(float, runs))
 
 

@@ -44,6 +44,11 @@ class Chain:
         """Count the leading steps that have nothing to tune."""
         return int(self._owner[is_free].min(initial=len(self.steps)))
 
+    def only_weighs_times(self, start: int) -> bool:
+        """Tell whether the steps from start on give each time a weight, and no more."""
+        # Not inherited: a subclass may do anything.
+        return all(vars(type(s)).get("_weighs_times") for s in self.steps[start:])
+
     def apply(
         self, patterns: Array, values: Array, start: int = 0, stop: int | None = None
     ) -> Array:

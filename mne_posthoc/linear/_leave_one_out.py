@@ -131,7 +131,15 @@ class LeaveOneOut:
             else:
                 residual = self._solved * (self._k / self._slack)[:, None]
             # Σ̃⁻¹ (x - P output): the part of the epoch that the pattern leaves over
-            residual -= np.einsum("iq,iqp->ip", outputs, filters)
+            explained = np.einsum("iq,iqp->ip", outputs, filters)
+            residual -= explained
+            if outputs.shape[1] == 1:  # the same, in place
+                at_diagonal = np.einsum(
+                    "i,ip,ip->p", pull[:, 0], filters[:, 0], residual
+                )
+                residual -= explained
+                residual *= pull
+                return -at_diagonal, residual[:, None]
             pulled = np.einsum("iq,iqp->ip", pull, filters)
             at_patterns = pull[:, :, None] * residual[:, None, :]
             at_patterns -= outputs[:, :, None] * pulled[:, None, :]

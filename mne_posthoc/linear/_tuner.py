@@ -1,5 +1,7 @@
 """The search for the values that give the best left-out outputs."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -56,13 +58,27 @@ class Tuner:
         self.splits, self.covariance, self.chain = splits, covariance, chain
         self.space, self.objective, self.offset = space, objective, offset
         self._is_correlation = is_correlation
-        self._unscale = 1 / scale
         self._cut = len(covariance.parameters)
         self._is_free = space.is_free[self._cut :]
         self._factorised: Array | None = None
         self._latest: tuple[Array, float, Array] | None = None
         fixed = space.values(space.start)[0][self._cut :]
-        self._patterns = chain.apply(patterns, fixed, stop=chain.n_fixed(self._is_free))
+        first = chain.n_fixed(self._is_free)
+        self._patterns = chain.apply(patterns, fixed, stop=first)
+        # The way from sensor units into the covariance's basis.
+        self._unscale: Array | None = 1 / scale
+        self._basis = covariance
+        if chain.only_weighs_times(first):
+            # Such steps commute with the scaling and the rotation in space.
+            self._basis = replace(covariance, temporal=None)
+            self._patterns = self._into_basis(self._patterns).reshape(patterns.shape)
+            self._unscale, self._basis = None, replace(covariance, spatial=None)
+
+    def _into_basis(self, patterns: Array) -> Array:
+        flat = patterns.reshape(*patterns.shape[:2], -1)
+        return self._basis.rotate(
+            flat if self._unscale is None else flat * self._unscale
+        )
 
     def evaluate(self, point: Array, gradient: bool = True) -> tuple[float, Array]:
         """Return the loss at a point, and its gradient (or else the outputs)."""
@@ -75,9 +91,7 @@ class Tuner:
             self._patterns, shaping, self._is_free
         )
         shape = patterns.shape
-        patterns = self.covariance.rotate(
-            patterns.reshape(*shape[:2], -1) * self._unscale
-        )
+        patterns = self._into_basis(patterns)
         outputs, backward = self.splits.outputs(patterns)
         outputs = outputs + self.offset
         loss, at_outputs = self.objective(outputs)
@@ -91,8 +105,9 @@ class Tuner:
         if self.space.is_free[: self._cut].any():
             at_values[: self._cut] = self.covariance.gradient(mixing, at_diagonal)
         if self._is_free.any():
-            at_patterns = self.covariance.rotate(at_patterns, transpose=True)
-            at_patterns *= self._unscale
+            at_patterns = self._basis.rotate(at_patterns, transpose=True)
+            if self._unscale is not None:
+                at_patterns *= self._unscale
             at_values[self._cut :] = through_chain(at_patterns.reshape(shape))
         return loss, at_values[self.space.is_free] * slopes
 

@@ -30,6 +30,8 @@ class GaussianWindow(PatternModifier):
     .. footbibliography::
     """
 
+    _weighs_times = True
+
     def __init__(self, center: Tunable = "auto", width: Tunable = "auto") -> None:
         self.center = center
         self.width = width

@@ -120,6 +120,22 @@ def test_the_window_finds_the_latency(planted, latency):
     assert model.loo_score_ > fixed.loo_score_
 
 
+@pytest.mark.parametrize("cov", [Kronecker(), SpatioTemporal()])
+@pytest.mark.parametrize("scaling", ["channel", "feature"])
+def test_rotating_before_the_window_changes_nothing(small, cov, scaling):
+    class SlowWindow(GaussianWindow):
+        """The tuner cannot know what a subclass does, so it rotates at every step."""
+
+    fast, slow = (
+        PostHocRegressor(cov=cov, pattern=window, scaling=scaling).fit(
+            small["dual"], "y"
+        )
+        for window in (GaussianWindow(), SlowWindow())
+    )
+    assert fast.loo_score_ == pytest.approx(slow.loo_score_)
+    assert list(fast.params_.values()) == pytest.approx(list(slow.params_.values()))
+
+
 def test_numbers_stay_and_ranges_hold(small):
     windows = [GaussianWindow((0.0, 0.1), 0.2), GaussianWindow(0.3, 5.0)]
     model = PostHocRegressor(cov=Kronecker(0.25, (0.8, 0.9)), pattern=[*windows, fade])
