@@ -28,6 +28,7 @@ from sklearn.pipeline import make_pipeline
 from mne_posthoc import LatentGPClassifier
 from mne_posthoc.datasets import simulate_band_power
 from mne_posthoc.features import BandPower
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 
 def make_models(**days: Any) -> dict[str, Any]:
@@ -35,7 +36,7 @@ def make_models(**days: Any) -> dict[str, Any]:
     old = tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 8)
     net = LogisticRegression(solver="saga", l1_ratio=0.5, tol=1e-2, random_state=0)
     net.set_params(**({"penalty": "elasticnet"} if old else {}))
-    grid = {"C": [0.01, 0.03, 0.1, 0.3, 1, 3]}
+    grid = penalty_setting([1 / C for C in (0.01, 0.03, 0.1, 0.3, 1, 3)])
     linear = {
         "shrinkage LDA": LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"),
         "elastic net": GridSearchCV(net, grid, scoring="neg_log_loss", cv=3),

@@ -17,6 +17,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from mne_posthoc import SlidingDiscriminator, WindowDiscriminator
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 
 def timed(model: Any, epochs: mne.BaseEpochs) -> float:
@@ -32,7 +33,7 @@ def refit_each(data: np.ndarray, y: np.ndarray) -> float:
     scores = []
     for index in range(len(y)):
         keep = np.arange(len(y)) != index
-        model = LogisticRegression(C=1e6).fit(
+        model = LogisticRegression(**penalty_setting(1e-06)).fit(
             samples[keep].reshape(-1, data.shape[1]), y[keep].repeat(data.shape[2])
         )
         scores.append(model.decision_function(samples[index]).mean())

@@ -16,6 +16,7 @@ from ..features._checks import listing
 from ..features._layout import Layout
 from ..features._scaling import feature_scale
 from ..linear import _discriminant as algebra
+from ..linear._logistic_penalty import penalty_setting
 from ..patterns import Template
 from ._classifier import PostHocClassifier
 from ._labels import Folds, encode_labels, make_folds
@@ -164,7 +165,9 @@ class WindowMethod:
             shrinkage = self._shrinkage(scaled)
             if estimator == "logistic":
                 penalty = algebra.ridge_penalty(scaled, shrinkage) * y.var()
-                estimator = LogisticRegression(C=1 / penalty, max_iter=1000)
+                estimator = LogisticRegression(
+                    **penalty_setting(penalty), max_iter=1000
+                )
             else:
                 estimator, cov = None, Shrinkage(shrinkage) if cov is None else cov
         else:

@@ -12,6 +12,7 @@ from .. import decoding
 from .._typing import Tunable
 from ..covariance import Kronecker
 from ..features import EpochsVectorizer
+from ..linear._logistic_penalty import penalty_setting
 from ..patterns import GaussianWindow, Template
 from ._templates import GrandAverage
 
@@ -115,7 +116,7 @@ def _base_model(task: str) -> Any:
     if task == "classification":
         return GridSearchCV(
             LogisticRegression(max_iter=1000),
-            {"C": [3e-4, 3e-3, 3e-2, 3e-1]},
+            penalty_setting([1 / C for C in (3e-4, 3e-3, 3e-2, 3e-1)]),
             scoring="neg_log_loss",
             cv=StratifiedKFold(3, shuffle=True, random_state=0),
         )

@@ -210,8 +210,9 @@ def inner_model(model: Any) -> Any:
 
 def tuned_values(model: Any) -> dict[str, float]:
     """Collect the numbers that a fitted estimator chose for itself."""
+    strength = "alpha" if hasattr(model, "alpha_") else "C"
     found = {
-        **{n: getattr(model, f"{n}_", None) for n in ("alpha", "C", "l1_ratio")},
+        **{n: getattr(model, f"{n}_", None) for n in (strength, "l1_ratio")},
         **getattr(model, "best_params_", {}),
         **getattr(inner_model(model), "params_", {}),
     }

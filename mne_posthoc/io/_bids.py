@@ -34,10 +34,12 @@ def find_bids(root: Path, task: str | None = None) -> dict[str, list[Any]]:
             root,
             suffixes=kinds,
             extensions=_EXTENSIONS,
-            datatypes=kinds,
             ignore_nosub=True,  # leaves out derivatives and source data
         )
-        if run.task and run.subject != "emptyroom" and int(run.split or 1) == 1
+        if run.datatype in kinds
+        and run.task
+        and run.subject != "emptyroom"
+        and int(run.split or 1) == 1
     ]
     tasks = sorted({run.task for run in runs})
     if not tasks:

@@ -133,4 +133,5 @@ def have_whole_window(
     events = np.c_[samples, np.zeros_like(samples), np.ones_like(samples)]
     options = {"baseline": None, "picks": [0], "proj": False, "verbose": "error"}
     epochs = mne.Epochs(raw, events, None, tmin, tmax, **options)
-    return np.asarray(epochs.drop_bad(verbose="error").selection)
+    epochs.drop_bad(verbose="error")
+    return np.asarray(epochs.selection)

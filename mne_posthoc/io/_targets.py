@@ -110,7 +110,9 @@ def read_targets(
 
 def _check_settled(epochs: mne.BaseEpochs) -> None:
     """Raise if loading lazy epochs would drop some, and so shift the targets."""
-    if n_lost := len(epochs.events) - len(epochs.copy().drop_bad(verbose="error")):
+    settled = epochs.copy()
+    settled.drop_bad(verbose="error")
+    if n_lost := len(epochs.events) - len(settled):
         raise ValueError(
             f"Loading these lazy Epochs will drop {n_lost} of them. Call "
             "epochs.drop_bad() before reading the targets."

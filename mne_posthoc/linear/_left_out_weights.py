@@ -17,6 +17,7 @@ from ._base_model import affine_weights, unwrap
 from ._decomposition import Splits
 from ._leave_one_out import LeaveOneOut
 from ._left_out_logistic import left_out_logistic
+from ._logistic_penalty import penalty_setting, read_penalty
 from ._precision import Precision, PseudoPrecision
 
 _RIDGES = (
@@ -27,8 +28,8 @@ _RIDGES = (
     linear_model.RidgeClassifierCV,
 )
 _LOGISTICS = (linear_model.LogisticRegression, linear_model.LogisticRegressionCV)
-# With a larger C, separable classes have no optimum that could be told from rounding.
-_WEAKEST_PENALTY = 1e4
+# With a weaker one, separable classes have no optimum that could be told from rounding.
+_WEAKEST_PENALTY = 1e-4
 
 
 class LeftOutWeights:
@@ -112,9 +113,7 @@ class LeftOutWeights:
         """Return the left-out weights of one two-class part of the model."""
         is_positive = self._y == self._model.classes_[index - len(self._weights)]
         start = self._weights[index], float(np.ravel(model.intercept_)[0])
-        return left_out_logistic(
-            self._inputs, is_positive, 1 / _chosen(model, "C"), *start
-        )
+        return left_out_logistic(self._inputs, is_positive, read_penalty(model), *start)
 
 
 def _logistic_parts(model: Any) -> list[Any]:
@@ -126,7 +125,7 @@ def _logistic_parts(model: Any) -> list[Any]:
         and len(part.classes_) == 2
         and getattr(part, "penalty", "l2") in ("l2", "deprecated")
         and not _chosen(part, "l1_ratio")
-        and _chosen(part, "C") <= _WEAKEST_PENALTY
+        and read_penalty(part) >= _WEAKEST_PENALTY
         and part.fit_intercept
         and part.class_weight is None
         for part in parts
@@ -153,7 +152,8 @@ def _with_chosen_penalty(model: Any) -> Any:
     if isinstance(model, linear_model.LogisticRegressionCV):
         fixed, settings = linear_model.LogisticRegression(), model.get_params()
         shared = set(fixed.get_params()) & set(settings) - {"n_jobs"}
-        fixed.set_params(C=_chosen(model, "C"), **{n: settings[n] for n in shared})
+        fixed.set_params(**{name: settings[name] for name in shared})
+        fixed.set_params(**penalty_setting(read_penalty(model)))
         if ratio := _chosen(model, "l1_ratio"):
             fixed.set_params(l1_ratio=ratio)
         return fixed

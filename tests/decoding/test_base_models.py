@@ -15,6 +15,7 @@ from sklearn.svm import SVC, SVR, LinearSVC
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import Shrinkage
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 UNMODIFIED = {"cov": None, "pattern": None, "normalizer": None, "cv": 2}
 REGRESSORS = {
@@ -37,7 +38,7 @@ CLASSIFIERS = {
     "svm": LinearSVC(C=0.05, random_state=0),
     "one-vs-rest": OneVsRestClassifier(lm.LogisticRegression()),
     "one-vs-rest-svc": OneVsRestClassifier(SVC(kernel="linear")),
-    "search": GridSearchCV(lm.LogisticRegression(), {"C": [0.1, 1]}, cv=2),
+    "search": GridSearchCV(lm.LogisticRegression(), penalty_setting([10, 1]), cv=2),
 }
 each_form = pytest.mark.parametrize("n_times", [3, 16], ids=["n>p", "p>n"])
 

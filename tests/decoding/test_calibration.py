@@ -10,6 +10,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.svm import LinearSVC
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 N = 160
 
@@ -45,7 +46,9 @@ def test_one_target_in_eight(base):
     probability, y = model.predict_proba(test)[:, 1], y[N:]
     assert model.score(test, y) > 7 / 8 + 0.02
     assert probability.mean() == pytest.approx(1 / 8, abs=0.03)
-    recalibrated = LogisticRegression(C=1e3).fit(model.transform(test), y)
+    recalibrated = LogisticRegression(**penalty_setting(0.001)).fit(
+        model.transform(test), y
+    )
     assert 0.7 < recalibrated.coef_.item() < 1.5
 
 

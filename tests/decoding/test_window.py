@@ -12,6 +12,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from mne_posthoc import WindowDiscriminator, read_model
 from mne_posthoc.covariance import Shrinkage
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 from mne_posthoc.patterns import Smooth, Template
 
 METHODS = [
@@ -47,7 +48,10 @@ def test_recovers_the_planted_pattern_in_volts(planted, options, tmp_path):
     ("name", "other"),
     [
         ("lda", LinearDiscriminantAnalysis(solver="lsqr")),
-        ("logistic", LogisticRegression(C=1e9, solver="newton-cg", tol=1e-9)),
+        (
+            "logistic",
+            LogisticRegression(**penalty_setting(1e-09), solver="newton-cg", tol=1e-9),
+        ),
         (LinearDiscriminantAnalysis(), LinearDiscriminantAnalysis()),
     ],
 )

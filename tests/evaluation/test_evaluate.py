@@ -24,6 +24,7 @@ from mne_posthoc.covariance import Shrinkage
 from mne_posthoc.evaluation import make_baseline
 from mne_posthoc.evaluation._scores import score
 from mne_posthoc.features import EpochsVectorizer
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 
 def test_regression_equals_scikit_learn(group, ridge, run):
@@ -47,7 +48,9 @@ def test_regression_equals_scikit_learn(group, ridge, run):
 def test_classification_equals_scikit_learn(group, run, n_classes):
     ranks = group[0].metadata["y"].argsort().argsort().to_numpy()
     y = np.array(["z", "a", "m"])[ranks * n_classes // 36]
-    model = make_pipeline(EpochsVectorizer(), LogisticRegression(C=0.01))
+    model = make_pipeline(
+        EpochsVectorizer(), LogisticRegression(**penalty_setting(100))
+    )
     study = run(group[0], {"m": model}, y, refit=True)
     cv = StratifiedKFold(3, shuffle=True, random_state=0)
     each = cross_val_score(model, group[0].get_data(), y, cv=cv, scoring="roc_auc_ovr")
@@ -90,7 +93,7 @@ def test_cleaning_is_fitted_once_in_each_fold(group, ridge, run):
             return self
 
         def transform(self, X):
-            return X.apply_function(np.negative)  # in place
+            return X.apply_function(lambda values: -values)  # in place
 
     before = group[0].get_data()
     inner = make_pipeline(EpochsVectorizer(), ridge)

@@ -6,6 +6,7 @@ from sklearn.linear_model import LogisticRegression
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import Shrinkage
 from mne_posthoc.evaluation import GrandAverage, make_ladder
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 from mne_posthoc.patterns import Template
 
 
@@ -68,7 +69,7 @@ def test_the_ladder_climbs(planted, run, task, y, base):
     ladder = make_ladder(task, center=(0.2, 0.4))
     if task == "classification":  # the search for C takes long
         for model in list(ladder.values())[1:-1]:
-            model.set_params(estimator=LogisticRegression(C=0.01))
+            model.set_params(estimator=LogisticRegression(**penalty_setting(100)))
     study = run(group, ladder, y, cv=2)
     means = study.summary()["mean"]
     assert list(means.index) == [

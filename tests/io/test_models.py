@@ -24,6 +24,7 @@ from sklearn.svm import SVC, LinearSVC
 from mne_posthoc import read_model, write_model
 from mne_posthoc._storage import _file
 from mne_posthoc.features import EpochsVectorizer
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 Logistic = linear_model.LogisticRegression
 Ridge = linear_model.Ridge
@@ -62,12 +63,12 @@ def edit(path, change):
         [linear_model.RidgeClassifierCV()],
         [linear_model.SGDClassifier(random_state=0)],
         [linear_model.LassoCV(cv=KFold(2), eps=0.5)],
-        [StandardScaler(), PCA(5), Logistic(C=0.1)],
+        [StandardScaler(), PCA(5), Logistic(**penalty_setting(10))],
         [SelectKBest(k=5), LinearDiscriminantAnalysis("lsqr", "auto")],
         [LinearSVC(C=0.01)],
         [SVC(kernel="linear")],
         [OneVsRestClassifier(Logistic())],
-        [GridSearchCV(Logistic(), {"C": [0.1, 1]}, cv=2)],
+        [GridSearchCV(Logistic(), penalty_setting([10, 1]), cv=2)],
         [GridSearchCV(Ridge(), {"alpha": [1]}, cv=2, scoring=["r2"], refit="r2")],
         [TransformedTargetRegressor(Ridge(), func=np.log1p, inverse_func=np.expm1)],
     ],
@@ -106,7 +107,9 @@ def test_code_that_predictions_need_is_refused(step, name, path):
 
 def test_a_scorer_is_needed_only_for_scoring(path):
     X, y = np.eye(8), np.arange(8) % 2
-    search = GridSearchCV(Logistic(), {"C": [1]}, scoring=make_scorer(accuracy_score))
+    search = GridSearchCV(
+        Logistic(), penalty_setting([1]), scoring=make_scorer(accuracy_score)
+    )
     write_model(search.set_params(cv=2).fit(X, y), path)
     assert_array_equal(read_model(path).predict(X), search.predict(X))
     with pytest.raises(RuntimeError, match="set_params"):

@@ -8,6 +8,7 @@ from scipy.special import expit, logsumexp
 from sklearn.linear_model import LogisticRegression
 
 from mne_posthoc.linear._bayesian_logistic import fit_bayesian_logistic, logistic_mode
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 
 def problem(n, p, seed=0, strength=1.5):
@@ -47,7 +48,9 @@ def test_any_shape_matches_the_dense_formulas(n, p, seed):
 
 def test_mode_matches_scikit_learn():
     X, y = problem(60, 4)
-    other = LogisticRegression(C=0.3, fit_intercept=False, tol=1e-10).fit(X, y)
+    other = LogisticRegression(
+        **penalty_setting(1 / 0.3), fit_intercept=False, tol=1e-10
+    ).fit(X, y)
     weights = logistic_mode(X, y, np.full(4, 1 / 0.3))[0]
     assert_allclose(weights, other.coef_[0], atol=1e-6)
 

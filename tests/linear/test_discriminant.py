@@ -8,6 +8,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import roc_auc_score
 
 from mne_posthoc.linear import _discriminant as algebra
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 
 def problem(n, n_channels, n_times, effect=0.5, seed=0):
@@ -41,7 +42,9 @@ def test_lda_scores_match_refitting(n, n_channels, n_times):
 )
 def test_logistic_scores_match_refitting(shape, effect):
     data, y = problem(*shape, effect)
-    model = LogisticRegression(C=1 / (0.5 * y.var()), solver="newton-cg", tol=1e-8)
+    model = LogisticRegression(
+        **penalty_setting(0.5 * y.var()), solver="newton-cg", tol=1e-8
+    )
     slow = [refit(model, data, y, i, 0.5) for i in range(len(y))]
     fast = algebra.logistic_left_out(data, y, 0.5)
     assert_allclose(fast, slow, atol=0.03 * np.std(slow))

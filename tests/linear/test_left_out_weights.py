@@ -11,6 +11,7 @@ from mne_posthoc.linear._base_model import affine_weights
 from mne_posthoc.linear._folds import Folds
 from mne_posthoc.linear._leave_one_out import LeaveOneOut
 from mne_posthoc.linear._left_out_weights import LeftOutWeights
+from mne_posthoc.linear._logistic_penalty import penalty_setting, read_penalty
 
 each_form = pytest.mark.parametrize("p", [5, 40], ids=["primal", "dual"])
 
@@ -59,7 +60,7 @@ def test_ridge_has_a_closed_form(model, k, p, folds):
     ("model", "k"),
     [
         (lm.Ridge(fit_intercept=False), 1),
-        (lm.Ridge([1.0, 30.0]), 2),
+        (lm.Ridge(np.array([1.0, 30.0])), 2),
         (lm.Lasso(0.05), 1),
         (lm.LogisticRegression(), 3),
         (lm.LogisticRegression(class_weight="balanced"), 1),
@@ -92,16 +93,27 @@ def test_a_searched_penalty_is_held(model, fixed):
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # its defaults are changing
 @pytest.mark.parametrize("k", [1, 3])
 def test_the_penalty_of_logistic_regression_cv_is_held(k):
-    model = lm.LogisticRegressionCV(Cs=[0.01, 1.0], cv=2)
+    ((name, values),) = penalty_setting([100.0, 1.0]).items()
+    model = lm.LogisticRegressionCV(**{f"{name}s": values}, cv=2)
     fitted, method, weights, refit = left_out(model, 5, k, folds=True)
     assert method.needs_refits == (k == 3)
-    assert_allclose(weights, refit(lm.LogisticRegression(C=np.ravel(fitted.C_)[0])))
+    chosen = {name: np.ravel(getattr(fitted, f"{name}_"))[0]}
+    assert_allclose(weights, refit(lm.LogisticRegression(**chosen)))
+
+
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")
+@pytest.mark.skipif(not hasattr(lm.LogisticRegression(), "C"), reason="C is gone")
+def test_a_penalty_is_read_under_either_name():
+    for setting in ({"C": 0.25}, penalty_setting(4.0)):
+        assert (
+            read_penalty(lm.LogisticRegression(**setting).fit([[0], [1]], [0, 1])) == 4
+        )
 
 
 @each_form
 @pytest.mark.parametrize("k", [1, 3])
 def test_a_newton_step_gets_close_to_the_logistic_refit(p, k):
-    model = lm.LogisticRegression(C=0.1, tol=1e-8)
+    model = lm.LogisticRegression(**penalty_setting(10), tol=1e-8)
     model = OneVsRestClassifier(model) if k == 3 else model
     _, method, weights, refit = left_out(model, p, k, n=15)
     exact = refit(model)
@@ -113,7 +125,10 @@ def test_a_newton_step_gets_close_to_the_logistic_refit(p, k):
 def test_also_where_the_solver_stops_early_on_separable_classes(C):
     X, y = np.random.default_rng(0).normal(size=(16, 400)), np.arange(16) % 2
     X -= X.mean(axis=0)
-    model, splits = lm.LogisticRegression(C=C).fit(X, y), LeaveOneOut(X, 16)
+    model, splits = (
+        lm.LogisticRegression(**penalty_setting(1 / C)).fit(X, y),
+        LeaveOneOut(X, 16),
+    )
     fast = LeftOutWeights(model, X, y, model.coef_)(splits, np.arange(16))
     exact = [
         clone(model).fit(X[train] - X[train].mean(axis=0), y[train]).coef_

@@ -7,6 +7,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import L2, Kronecker, Shrinkage, SpatioTemporal
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 from mne_posthoc.linear._tuner import Tuner
 from mne_posthoc.patterns import GaussianWindow, Parameter, PatternModifier, Smooth
 
@@ -93,7 +94,9 @@ def test_gradient_of_each_pattern(check_gradient, small, pattern):
 
 @pytest.mark.parametrize("objective", ["pearson", "squared_error", "logistic"])
 @pytest.mark.parametrize("n_classes", [2, 3])
-@pytest.mark.parametrize("base", [None, LogisticRegression(C=0.1)], ids=str)
+@pytest.mark.parametrize(
+    "base", [None, LogisticRegression(**penalty_setting(10))], ids=str
+)
 def test_gradient_of_each_objective(check_gradient, small, objective, n_classes, base):
     labels = (
         small["dual"].metadata["y"].to_numpy().argsort().argsort() * n_classes // 30

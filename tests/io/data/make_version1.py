@@ -19,6 +19,7 @@ import mne_posthoc as posthoc
 from mne_posthoc import covariance, patterns, preprocessing
 from mne_posthoc.encoding import EncodingModel
 from mne_posthoc.features import BandPower, EpochsVectorizer
+from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 FOLDER = Path(__file__).parent
 METHODS = ("predict", "decision_function", "predict_proba", "transform")
@@ -102,7 +103,7 @@ def fit_models(epochs):
     classifiers = {
         "default": posthoc.PostHocClassifier(cov=covariance.SpatioTemporal(), **SMALL),
         "search": posthoc.PostHocClassifier(
-            GridSearchCV(LogisticRegression(), {"C": [0.1, 1.0]}, cv=2),
+            GridSearchCV(LogisticRegression(), penalty_setting([10, 1]), cv=2),
             cov=covariance.Shrinkage(0.5),
             pattern=None,
             cv=KFold(2),
