@@ -63,11 +63,12 @@ def product_time(call: Callable[[], Any]) -> float:
     return total
 
 
-def import_time(statement: str) -> float:
-    """Return the seconds that a statement takes in a new process."""
-    code = f"import time; {statement}; print(time.process_time())"
-    runs = (subprocess.check_output([sys.executable, "-c", code]) for _ in range(7))
-    return min(map(float, runs))
+def import_share(theirs: str, ours: str) -> float:
+    """Return what the second statement adds to the time of the first."""
+    now = "time.process_time()"
+    code = f"import time; {theirs}; first = {now}; {ours}; print({now} / first - 1)"
+    runs = [subprocess.check_output([sys.executable, "-c", code]) for _ in range(3)]
+    return float(np.median([float(run) for run in runs]))
 
 
 def fits() -> dict[str, Callable[[], Any]]:
@@ -113,8 +114,7 @@ def main() -> None:
             "from mne_posthoc import PostHocClassifier",
         ),
     ]:
-        ratio = import_time(f"{theirs}; {ours}") / import_time(theirs)
-        print(f"{theirs!r} and {ours!r}: {ratio:.2f} times the first alone")
+        print(f"{ours!r} adds {import_share(theirs, ours):.0%} to {theirs!r}")
 
 
 if __name__ == "__main__":
