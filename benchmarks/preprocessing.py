@@ -115,7 +115,7 @@ def simulation() -> None:
                 "ridge": make_pipeline(
                     EpochsVectorizer(), RidgeCV(np.logspace(1, 6, 11))
                 ),
-                "post-hoc": paper_model(),
+                "paper": paper_model(),
                 "default": PostHocRegressor(),
             }
             guesses = {name: np.zeros(len(y)) for name in models}
