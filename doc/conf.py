@@ -1,5 +1,6 @@
 """Sphinx settings. The build needs no network."""
 
+import os
 import re
 import subprocess
 import sys
@@ -58,7 +59,8 @@ def run_readme_example(_: Sphinx) -> None:
     text = readme.read_text(encoding="utf-8")
     (code,) = re.findall(r"^\.\. code:: python\n((?:\n|   .*\n)+)", text, re.MULTILINE)
     command = [sys.executable, "-c", dedent(code)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    no_windows = os.environ | {"MPLBACKEND": "agg"}
+    subprocess.run(command, check=True, env=no_windows, stdout=subprocess.DEVNULL)
 
 
 def setup(app: Sphinx) -> None:

@@ -72,7 +72,9 @@ conviction = [
     GaussianWindow(center=0.4, width=0.06),
 ]
 model = PostHocClassifier(pattern=conviction).fit(epochs, shuffled)
-model.get_pattern().plot_joint(times=0.4, title="Shuffled labels")
+model.get_pattern().plot_joint(
+    times=0.4, title="Shuffled labels", topomap_args={"contours": 4}
+)
 
 # %%
 # This has the time and the place of a textbook component, and it was made of noise.
