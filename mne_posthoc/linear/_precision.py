@@ -1,7 +1,5 @@
 """The inverse of a modified covariance, Σ̃ = diag(diagonal) + weight · XᵀX."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import linalg
 
@@ -37,20 +35,14 @@ class Precision:
             matrix = weight * (rows.T @ rows if scatter is None else scatter)
         matrix.flat[:: len(matrix) + 1] += 1.0 if self.is_dual else diagonal
         self._inverse = invert(matrix)
-
-    @cached_property
-    def _solved_rows(self) -> Array:
-        """Σ̃⁻¹ x for every row of the data, in the dual form."""
-        solved = self._inverse @ self.rows
-        solved /= self.diagonal
-        return solved
+        self._solved: Array | None = None  # Σ̃⁻¹ x for all rows, once that is known
 
     def solve(self, vectors: Array) -> Array:
         """Return Σ̃⁻¹ v for each row v."""
         if not self.is_dual:
             return vectors @ self._inverse
-        if 2 * len(vectors) > len(self.rows):
-            mixture = vectors @ self._solved_rows.T
+        if self._solved is not None:
+            mixture = vectors @ self._solved.T
         else:
             mixture = (vectors / self.diagonal) @ self.rows.T @ self._inverse
         solved = (-self.weight * mixture) @ self.rows  # Woodbury's identity
@@ -62,7 +54,11 @@ class Precision:
         """Return Σ̃⁻¹ x for the first n rows of the data, which is cheaper."""
         if not self.is_dual:
             return self.rows[:n] @ self._inverse
-        return self._solved_rows[:n]
+        solved = self._inverse[:n] @ self.rows
+        solved /= self.diagonal
+        if n == len(self.rows):
+            self._solved = solved
+        return solved
 
 
 class PseudoPrecision:
