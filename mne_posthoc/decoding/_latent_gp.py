@@ -20,11 +20,12 @@ from ..features._layout import read_data
 from ..features._scaling import feature_scale
 from ..linear._band_latents import (
     band_designs,
-    for_each_regression,
     held_out_latents,
+    latent_means,
     latent_pattern,
+    latent_variances,
 )
-from ..linear._bayesian_logistic import LogisticPosterior, fit_bayesian_logistic
+from ..linear._bayesian_logistic import fit_bayesian_logistic
 from ..linear._softmax_gp import check_tunable, fit_softmax_gp
 from ._labels import (
     class_index,
@@ -206,12 +207,8 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         """
         designs = band_designs(*self._features(X))
         return (
-            for_each_regression(
-                self._regressions, LogisticPosterior.latent_mean, designs, -1
-            ),
-            for_each_regression(
-                self._regressions, LogisticPosterior.latent_variance, designs, 1
-            ),
+            latent_means(self._regressions, designs),
+            latent_variances(self._regressions, designs),
         )
 
     def predict_proba(self, X: Any) -> Array:
@@ -229,9 +226,7 @@ class LatentGPClassifier(SaveMixin, ClassifierMixin, BaseEstimator):
         """
         features, indicator = self._features(X)
         designs = band_designs(features, indicator)
-        means = for_each_regression(
-            self._regressions, LogisticPosterior.latent_mean, designs, -1
-        )
+        means = latent_means(self._regressions, designs)
         return self._process.predict_proba(
             np.c_[means.reshape(len(means), -1), indicator]
         )

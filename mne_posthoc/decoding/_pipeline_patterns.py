@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from .._typing import Array
+from ..features._checks import check_kind
 from ..features._evoked import to_evoked
 from ..features._targets import resolve_targets
 from ..linear._base_model import probe_weights
@@ -58,8 +59,7 @@ def get_pattern(
     ----------
     .. footbibliography::
     """
-    if kind not in ("modified", "initial"):
-        raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")
+    check_kind(kind)
     steps = list_steps(model)
     final = steps[-1]
     if _knows_its_sensors(final):

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 
 from .._storage import SaveMixin
 from .._typing import Array
-from ..features._checks import listing
+from ..features._checks import check_kind, listing
 from ..features._evoked import to_evoked
 from ..features._layout import Layout
 
@@ -113,8 +113,7 @@ class SensorModel(SaveMixin, BaseEstimator):
 
     def _patterns(self, kind: str) -> Array:
         self._check_fitted()
-        if kind not in ("modified", "initial"):
-            raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")
+        check_kind(kind)
         return self.pattern_ if kind == "modified" else self.initial_pattern_
 
     def _select(self, rows: Array, target: Any) -> tuple[Array, str]:

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._storage import SaveMixin
 from .._typing import Array
+from ..features._checks import check_kind
 from ._labels import class_index
 
 
@@ -64,8 +65,7 @@ class WindowModel(SaveMixin, BaseEstimator, ABC):
             difference.
         """
         check_is_fitted(self)
-        if kind not in ("modified", "initial"):
-            raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")
+        check_kind(kind)
         pattern = self.pattern_ if kind == "modified" else self.initial_pattern_
         return self._contrast(pattern, target, "")
 

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..features._checks import listing
+from ..features._checks import check_kind, listing
 from ._models import Patterns
 from ._scores import score_folds
 from ._worker import Outcome
@@ -95,8 +95,7 @@ class Study:
             raise ValueError(
                 f"There is no model {model!r}, only {listing(self._patterns)}."
             )
-        if kind not in ("modified", "initial"):
-            raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")
+        check_kind(kind)
         found = {name: own[kind] for name, own in self._patterns[model].items() if own}
         if not found:
             raise ValueError(

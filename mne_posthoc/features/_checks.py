@@ -28,3 +28,9 @@ def check_finite(data: Array, ch_names: Sequence[str] | None = None) -> None:
         f"{'channels' if data.ndim == 3 else 'features'} {listing(names)}. Leave those "
         "epochs out, or mark the channels as bad."
     )
+
+
+def check_kind(kind: str) -> None:
+    """Raise unless this names one of a model's two patterns."""
+    if kind not in ("modified", "initial"):
+        raise ValueError(f"kind must be 'modified' or 'initial', got {kind!r}.")

@@ -7,19 +7,29 @@ import numpy as np
 from .._typing import Array
 from ._bayesian_logistic import LogisticPosterior, fit_bayesian_logistic
 
+#: By class, and then by band.
+Regressions = list[list[LogisticPosterior]]
+
 
 def band_designs(features: Array, indicator: Array) -> list[Array]:
     """Return each band's inputs: its (n_epochs, n_channels) features and the days."""
     return [np.c_[band, indicator] for band in features.transpose(2, 0, 1)]
 
 
-def for_each_regression(
-    regressions: list[list[LogisticPosterior]],
-    method: Any,
-    designs: list[Array],
-    mirror: int,
+def latent_means(regressions: Regressions, designs: list[Array]) -> Array:
+    """Return the posterior means, as (n_epochs, n_classes, n_bands)."""
+    return _for_each(regressions, LogisticPosterior.latent_mean, designs, -1)
+
+
+def latent_variances(regressions: Regressions, designs: list[Array]) -> Array:
+    """Return the posterior variances, as (n_epochs, n_classes, n_bands)."""
+    return _for_each(regressions, LogisticPosterior.latent_variance, designs, 1)
+
+
+def _for_each(
+    regressions: Regressions, method: Any, designs: list[Array], mirror: int
 ) -> Array:
-    """Apply a method of every regression: (n_epochs, n_classes, n_bands).
+    """Apply a method of every regression.
 
     Two classes have one row of regressions; the other is ``mirror`` times its values.
     """

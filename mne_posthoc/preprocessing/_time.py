@@ -4,7 +4,7 @@ import mne
 import numpy as np
 
 from ..features._layout import time_slice
-from ..features._padding import clear_window, read_window
+from ..features._padding import clear_window, inside_padding
 from ._base import CannotApply, Step, restore_baseline
 from ._channels import padding_of, window_of
 
@@ -164,9 +164,7 @@ class Crop(Step):
 
     def _ends(self, epochs: mne.BaseEpochs) -> tuple[float, float]:
         """Find the times of the first and the last sample to keep."""
-        start, stop = read_window(epochs.info, epochs.times) or (None, None)
-        start = start if self.tmin is None else self.tmin
-        stop = stop if self.tmax is None else self.tmax
+        start, stop = inside_padding(epochs.info, epochs.times, self.tmin, self.tmax)
         kept = epochs.times[time_slice(epochs.times, epochs.info["sfreq"], start, stop)]
         return kept[0], kept[-1]
 

@@ -7,6 +7,7 @@ import mne
 
 from ..preprocessing import describe_cleaning
 from ..viz._cleaning import TITLES, cleaning_panels, draw_panel
+from . import _html
 
 
 def add_cleaning(
@@ -30,13 +31,7 @@ def add_cleaning(
     panels = cleaning_panels(fitted_chain, epochs)
     table = describe_cleaning(fitted_chain).rename(columns=str.capitalize)
     where = {"section": section, "tags": ("cleaning",)}
-    report.add_html(
-        table.to_html(
-            index=False, border=0, justify="left", classes="table table-sm", escape=True
-        ),
-        title="Steps",
-        **where,
-    )
+    report.add_html(_html.table(table), title="Steps", **where)
     for panel in panels:
         figure = draw_panel(panel)
         try:

@@ -122,8 +122,8 @@ def _model(results: Results) -> str:
     }
     changes = [words.get(n, f"{n} was applied") for n in _modifications(models[0])]
     inner = " or ".join(dict.fromkeys(model.inner_cv_ for model in models))
-    names = set(results.study.scores["model"]) - {results.model, results.baseline}
-    others = [repr(n) for n in results.study.scores["model"].unique() if n in names]
+    names = results.study.scores["model"].unique()
+    others = [repr(n) for n in names if n not in (results.model, results.baseline)]
     return (
         "The decoder was a linear model with post-hoc modification (van Vliet & "
         "Salmelin, 2020) on standardized channels. Its pattern (Haufe et al., 2014) "

@@ -11,7 +11,7 @@ from ._results import Results, interval, show_interval, summary_table
 def write_summary(results: Results) -> str:
     """Return the HTML of the finding, the scores and the gains."""
     study, summary = results.study, summary_table(results.study)
-    html = _html.paragraph(finding(results), "fs-5")
+    html = _html.paragraph(_finding(results, summary), "fs-5")
     html += _html.table(for_reading(summary, results.metric))
     text = (
         f"Each score is {results.metric} on epochs that the model had not seen, "
@@ -33,9 +33,9 @@ def write_summary(results: Results) -> str:
     return html
 
 
-def finding(results: Results) -> str:
+def _finding(results: Results, summary: pd.DataFrame) -> str:
     """Say how well the model did, and no more than its interval allows."""
-    rows = {row.model: row for row in summary_table(results.study).itertuples()}
+    rows = {row.model: row for row in summary.itertuples()}
     own = rows[results.model]
     model = "The post-hoc model" + (" with its template" if results.template else "")
     text = f"{model} scored {results.metric} = {own.score:.3f}"
