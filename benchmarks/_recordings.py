@@ -12,12 +12,24 @@ from sklearn.model_selection import KFold, StratifiedKFold
 Split = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
+def locate(folder: str) -> Path:
+    """Return the folder of one data set."""
+    root = os.environ.get("MNE_POSTHOC_TEST_DATA")
+    if not (root and Path(root, folder).is_dir()):
+        raise SystemExit(f"Set MNE_POSTHOC_TEST_DATA to a folder that holds {folder}.")
+    return Path(root, folder)
+
+
+def epochs_files(folder: str) -> list[Path]:
+    """List the participants of one data set."""
+    if files := sorted(locate(folder).glob("*-epo.fif")):
+        return files
+    raise SystemExit(f"{locate(folder)} holds no -epo.fif files.")
+
+
 def read(folder: str) -> list[mne.BaseEpochs]:
     """Return the data channels of each participant, from time zero on."""
-    root = os.environ.get("MNE_POSTHOC_TEST_DATA", "")
-    files = sorted(Path(root, folder).glob("*-epo.fif")) if root else []
-    if not files:
-        raise SystemExit(f"Set MNE_POSTHOC_TEST_DATA to a folder that holds {folder}.")
+    files = epochs_files(folder)
     with mne.use_log_level("error"):
         return [mne.read_epochs(file).pick("data").crop(tmin=0) for file in files]
 

@@ -5,18 +5,17 @@ Usage: python benchmarks/band_power.py [motor] [arithmetic] [simulation] [chance
 The recordings are read from the folder in MNE_POSTHOC_TEST_DATA.
 """
 
-import os
 import sys
 import time
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 import sklearn
+from _recordings import epochs_files
 from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import ConvergenceWarning
@@ -82,8 +81,7 @@ def compare(
 
 def read(name: str) -> list[mne.BaseEpochs]:
     """Read the participants of one data set."""
-    folder = Path(os.environ["MNE_POSTHOC_TEST_DATA"]) / name
-    return [mne.read_epochs(path) for path in sorted(folder.glob("*-epo.fif"))]
+    return [mne.read_epochs(path) for path in epochs_files(name)]
 
 
 def motor() -> None:

@@ -17,6 +17,7 @@ from typing import Any
 
 import mne
 import pandas as pd
+from _recordings import epochs_files
 from sklearn.model_selection import KFold
 
 from mne_posthoc.datasets import simulate_n400_study
@@ -36,7 +37,7 @@ def simulated(n_participants: int, n_folds: int) -> dict[str, Any]:
 
 def objects(n_participants: int, n_folds: int) -> dict[str, Any]:
     """Tell matching from non-matching pictures, in 40 epochs or fewer."""
-    paths = files("erp_uci_objects")[:n_participants]
+    paths = epochs_files("erp_uci_objects")[:n_participants]
     return {
         "participants": {path.name: partial(second_pictures, path) for path in paths},
         "models": make_ladder("classification"),
@@ -47,7 +48,7 @@ def objects(n_participants: int, n_folds: int) -> dict[str, Any]:
 def p300(n_participants: int, n_folds: int) -> dict[str, Any]:
     """Find the targets; the folds are consecutive, since the epochs overlap in time."""
     return {
-        "participants": files("p300_gtec")[:n_participants],
+        "participants": epochs_files("p300_gtec")[:n_participants],
         "models": make_ladder("classification"),
         "cv": KFold(n_folds),
     }
@@ -56,14 +57,6 @@ def p300(n_participants: int, n_folds: int) -> dict[str, Any]:
 def second_pictures(path: Path) -> mne.BaseEpochs:
     """Load the epochs of the second picture of each pair."""
     return mne.read_epochs(path)["S2"]
-
-
-def files(name: str) -> list[Path]:
-    """List the participants of a real study."""
-    folder = os.environ.get("MNE_POSTHOC_TEST_DATA")
-    if not folder:
-        raise SystemExit(f"Set MNE_POSTHOC_TEST_DATA to the folder that holds {name}.")
-    return sorted((Path(folder) / name).glob("*-epo.fif"))
 
 
 def run(title: str, arguments: dict[str, Any], n_jobs: int) -> str:

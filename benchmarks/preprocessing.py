@@ -7,7 +7,6 @@ The parts are padding, simulation, blinks, others, cost and cache.
 The recordings are read from the folder in MNE_POSTHOC_TEST_DATA.
 """
 
-import os
 import sys
 import tempfile
 import time
@@ -19,6 +18,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from _recordings import epochs_files, locate
 from autoreject import AutoReject, Ransac
 from scipy.signal import detrend
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -46,8 +46,7 @@ FOLDS = KFold(5, shuffle=True, random_state=0)
 
 def eeglab() -> mne.io.BaseRaw:
     """Read the unfiltered real recording."""
-    folder = Path(os.environ["MNE_POSTHOC_TEST_DATA"])
-    return mne.io.read_raw(folder / "eeglab_raw" / "sub-01-raw.fif", preload=True)
+    return mne.io.read_raw(locate("eeglab_raw") / "sub-01-raw.fif", preload=True)
 
 
 def corr(a: Any, b: Any) -> float:
@@ -197,12 +196,11 @@ def blinks() -> None:
 
 def others() -> None:
     """Decode real epochs that were cut elsewhere, with and without the repairs."""
-    folder = Path(os.environ["MNE_POSTHOC_TEST_DATA"])
     ridge = RidgeClassifierCV(np.logspace(1, 6, 11))
     repairs = dict.fromkeys(("ransac", "eog", "ica", "repair"), False)
     for name, target in (("n400_vanvliet", "related"), ("erp_uci_objects", "S1")):
         scores = []
-        for path in sorted((folder / name).glob("*-epo.fif"))[:5]:
+        for path in epochs_files(name)[:5]:
             epochs = mne.read_epochs(path)
             y = epochs.events[:, 2] == epochs.event_id[target]
             scores.append(

@@ -4,13 +4,12 @@ Run ``python benchmarks/priors.py [part ...]``. The parts ``overview``, ``wrong`
 ``transfer`` and ``room`` need MNE_POSTHOC_TEST_DATA, the folder of real recordings.
 """
 
-import os
 import sys
-from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from _recordings import locate
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import RepeatedStratifiedKFold
 
@@ -29,17 +28,9 @@ from mne_posthoc.patterns import (
 )
 
 
-def recordings(*parts: str) -> Path:
-    """Return a path among the real recordings."""
-    folder = os.environ.get("MNE_POSTHOC_TEST_DATA")
-    if not folder:
-        raise SystemExit(f"Set MNE_POSTHOC_TEST_DATA to the folder with {parts[0]}.")
-    return Path(folder, *parts)
-
-
 def real_n400() -> mne.BaseEpochs:
     """Load the paper's example recording."""
-    epochs = mne.read_epochs(recordings("n400_vanvliet", "sub-04-epo.fif"))
+    epochs = mne.read_epochs(locate("n400_vanvliet") / "sub-04-epo.fif")
     return epochs.set_montage("biosemi32")
 
 
@@ -95,7 +86,7 @@ def overview() -> None:
 
 def wrong() -> None:
     """Decode one lab's N400 with another lab's grand average."""
-    files = sorted(recordings("n400_group_evoked").glob("*-ave.fif"))
+    files = sorted(locate("n400_group_evoked").glob("*-ave.fif"))
     other = mne.grand_average(
         [mne.combine_evoked(mne.read_evokeds(file), [-1, 1]) for file in files]
     )
@@ -129,8 +120,8 @@ def templates() -> None:
 
 def room() -> None:
     """Decode a real MEG field from noise with the covariance of a real empty room."""
-    cov = mne.read_cov(recordings("meg_sample_parts", "emptyroom-cov.fif"))
-    field = mne.read_evokeds(recordings("meg_sample_parts", "sample-ave.fif.gz"), 0)
+    cov = mne.read_cov(locate("meg_sample_parts") / "emptyroom-cov.fif")
+    field = mne.read_evokeds(locate("meg_sample_parts") / "sample-ave.fif.gz", 0)
     field.pick("meg").crop(0.09, 0.093)
     cov.pick_channels(field.ch_names, ordered=True)
     size = np.sqrt(np.diag(cov.data))
@@ -193,7 +184,7 @@ def blocks() -> None:
 
 def transfer() -> None:
     """Carry a simulated N400 between the MEG and EEG sensors of MNE's sample data."""
-    info = mne.io.read_info(recordings("meg_sample_parts", "sample-ave.fif.gz"))
+    info = mne.io.read_info(locate("meg_sample_parts") / "sample-ave.fif.gz")
     rows = []
     for seed in range(5):
         epochs, truth = simulate_n400(460, info=info, random_state=seed)

@@ -5,14 +5,13 @@ Usage: python benchmarks/window_discriminator.py [p300] [chance] [level]
 The recordings are read from the folder in MNE_POSTHOC_TEST_DATA.
 """
 
-import os
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from _recordings import locate
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
@@ -42,8 +41,7 @@ def refit_each(data: np.ndarray, y: np.ndarray) -> float:
 
 def p300() -> None:
     """Run each method on the first P300 participant, 1200 epochs."""
-    folder = Path(os.environ["MNE_POSTHOC_TEST_DATA"])
-    epochs = mne.read_epochs(folder / "p300_gtec" / "sub-01-epo.fif")
+    epochs = mne.read_epochs(locate("p300_gtec") / "sub-01-epo.fif")
     WindowDiscriminator(0.3, 0.38).fit(epochs)  # the imports are not timed
     for options in (
         {},

@@ -76,3 +76,22 @@ def planted():
         return epochs, mne.EvokedArray(pattern, info, tmin=times[0])
 
     return make
+
+
+@pytest.fixture
+def catch_tuner(monkeypatch):
+    """Start a fit, and return its tuner before the search begins."""
+
+    class Caught(Exception):
+        pass
+
+    def interrupt(tuner):
+        raise Caught(tuner)
+
+    def catch(model, X, y):
+        monkeypatch.setattr("mne_posthoc.linear._tuner.Tuner.tune", interrupt)
+        with pytest.raises(Caught) as caught:
+            model.fit(X, y)
+        return caught.value.args[0]
+
+    return catch

@@ -8,7 +8,6 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import L2, Kronecker, Shrinkage, SpatioTemporal
 from mne_posthoc.linear._logistic_penalty import penalty_setting
-from mne_posthoc.linear._tuner import Tuner
 from mne_posthoc.patterns import GaussianWindow, Parameter, PatternModifier, Smooth
 
 
@@ -25,10 +24,6 @@ class Tilt(PatternModifier):
         return patterns * (1 + slope * self._times)
 
 
-class Caught(Exception):
-    pass
-
-
 @pytest.fixture(scope="module")
 def small(planted):
     """Epochs with more features than epochs, and with fewer."""
@@ -37,15 +32,9 @@ def small(planted):
 
 
 @pytest.fixture
-def check_gradient(monkeypatch):
-    def catch(tuner, *args, **kwargs):
-        raise Caught(tuner)
-
+def check_gradient(catch_tuner):
     def check(model, epochs, y):
-        monkeypatch.setattr(Tuner, "tune", catch)
-        with pytest.raises(Caught) as caught:
-            model.fit(epochs, y)
-        tuner = caught.value.args[0]
+        tuner = catch_tuner(model, epochs, y)
         low, high = np.array(tuner.space.bounds).T
         point = low + (high - low) * np.random.default_rng(0).uniform(
             0.4, 0.6, len(low)

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import Kronecker
-from mne_posthoc.linear._tuner import Tuner
 from mne_posthoc.patterns import (
     GaussianWindow,
     Smooth,
@@ -26,18 +25,9 @@ PRIORS = {
 }
 
 
-class Caught(Exception):
-    pass
-
-
 @pytest.fixture
-def tuner_of(planted, monkeypatch):
+def tuner_of(planted, catch_tuner):
     """Catch the tuner of a fit, with a tuned step before the prior."""
-
-    def catch(tuner, *args, **kwargs):
-        raise Caught(tuner)
-
-    monkeypatch.setattr(Tuner, "tune", catch)
 
     def make(prior, task):
         epochs, truth = planted(24, n_channels=6)
@@ -53,9 +43,7 @@ def tuner_of(planted, monkeypatch):
         }
         model = PostHocClassifier if task == "classes" else PostHocRegressor
         pattern = [GaussianWindow(), PRIORS[prior](templates)]
-        with pytest.raises(Caught) as caught:
-            model(cov=Kronecker(), pattern=pattern).fit(epochs, y)
-        return caught.value.args[0]
+        return catch_tuner(model(cov=Kronecker(), pattern=pattern), epochs, y)
 
     return make
 
