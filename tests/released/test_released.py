@@ -1,0 +1,92 @@
+"""Today's package gives the results of the release, and has all of its interface.
+
+freeze.py writes the records. Never run it on today's code to make a test pass.
+"""
+
+import importlib.util
+import json
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+def load(name):
+    """Import a neighbour, which pytest's importlib mode keeps off the path."""
+    path = Path(__file__).with_name(f"{name}.py")
+    spec = importlib.util.spec_from_file_location(f"released_{name}", path)
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+cases, interface, record = load("cases"), load("interface"), load("record")
+
+TOLERANCE = 1e-9
+# What round-off alone can do on another processor. MNE_POSTHOC_STRICT=1 ignores these.
+LOOSER = {
+    # The search stops on a flat optimum: noise of 1e-15 moves it by 2e-9.
+    "pattern_smooth": 1e-6,
+    # Tuned by finite differences: noise of 1e-15 moves the result by 3e-8.
+    "time_classifier_tuned": 1e-5,
+    "time_regressor_tuned": 1e-5,
+}
+
+
+@pytest.fixture(scope="module")
+def released():
+    return record.read()
+
+
+@pytest.mark.parametrize("name", cases.CASES)
+def test_outputs(name, released):
+    strict = os.environ.get("MNE_POSTHOC_STRICT") == "1"
+    tolerance = TOLERANCE if strict else LOOSER.get(name, TOLERANCE)
+    found = record.flatten(cases.CASES[name]())
+    lines = list(record.differences(found, released[name], tolerance))
+    assert not lines, "\n".join(lines)
+
+
+def test_every_record_has_its_case(released):
+    assert set(released) == set(cases.CASES) >= set(LOOSER)
+
+
+def test_interface():
+    released = json.loads(interface.PATH.read_text(encoding="utf-8"))
+    lines = list(interface.losses(interface.describe(), released))
+    assert not lines, "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {},
+        {"a": [1e-6, 2.00000001e-6]},
+        {"a": [1e-6, np.nan]},
+        {"a": [[1e-6, 2e-6]]},
+        {"a": ["1e-6", "2e-6"]},
+    ],
+)
+def test_a_changed_output_would_be_seen(changed):
+    old = record.flatten({"a": [1e-6, 2e-6]})
+    assert list(record.differences(record.flatten(changed), old, TOLERANCE))
+
+
+@pytest.mark.parametrize(
+    ("function", "breaks"),
+    [
+        (lambda a, b=1, c=2, *, d=3: None, False),
+        (lambda a=0, b=1: None, False),
+        (lambda a: None, True),
+        (lambda a, b=2: None, True),
+        (lambda a, *, b=1: None, True),
+        (lambda a, c=2, b=1: None, True),
+        (lambda a, b=1, *, c: None, True),
+    ],
+)
+def test_a_changed_signature_would_be_seen(function, breaks):
+    old = {"f": interface.describe_parameters(lambda a, b=1: None)}
+    new = {"f": interface.describe_parameters(function)}
+    assert bool(list(interface.losses(new, old))) == breaks
