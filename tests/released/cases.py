@@ -8,15 +8,23 @@ pattern of the time-resolved models.
 import html
 import re
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
-from mne.decoding import GeneralizingEstimator, SlidingEstimator
+from mne.decoding import (
+    GeneralizingEstimator,
+    LinearModel,
+    SlidingEstimator,
+    Vectorizer,
+)
 from sklearn.base import clone
+from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier, RidgeCV
 from sklearn.model_selection import KFold, LeaveOneGroupOut, ShuffleSplit
@@ -265,6 +273,7 @@ for name, modification in {
     "smooth": patterns.Smooth(),
     "smooth_fixed": SMOOTH,
     "spatial": patterns.SpatialPrior(["Cz", "C4", "Pz"]),
+    "topography": patterns.SpatialPrior(topography=template(), weight=0.5),
     "template": patterns.Template(template(channel=2.5)),
     "shift": [patterns.Template(template(latency=0.15), 0.8), patterns.TimeShift()],
     "zero_baseline": patterns.ZeroBaseline(),
@@ -310,12 +319,39 @@ def pipeline_patterns():
     epochs, found = simulate(), {}
     for name, steps in {
         "plain": [features.EpochsVectorizer(), StandardScaler(), Ridge(10.0)],
+        "reduced": [features.EpochsVectorizer(), PCA(8), Regressor(**FIXED)],
+        "selected": [features.EpochsVectorizer(), SelectKBest(f_regression), Ridge()],
+        "mne": [Vectorizer(), StandardScaler(), LinearModel(Ridge(10.0))],
         "ours": [preprocessing.Baseline(), Regressor()],
     }.items():
-        model = make_pipeline(*steps).fit(epochs, epochs.metadata["y"].to_numpy())
+        X, y = as_input(epochs, "3d", "y")
+        model = make_pipeline(*steps).fit(X if name == "mne" else epochs, y)
         found[name] = ph.get_pattern(model, epochs), ph.get_filter(model, epochs)
     return found
 
+
+def with_mixed_sensors(*args):
+    """Make EEG with an average reference and a bad channel, beside magnetometers."""
+    epochs = simulate(*args)
+    data = epochs.get_data() * np.repeat([1, 1e-7], [4, 2])[:, None]
+    info = mne.create_info(CHANNELS, 20.0, ["eeg"] * 4 + ["mag"] * 2)
+    info["bads"] = ["Fz"]
+    mixed = mne.EpochsArray(data, info, epochs.events, TIMES[0], epochs.event_id)
+    return mixed.set_eeg_reference(projection=True).apply_proj()
+
+
+def fit_mixed(model):
+    return describe(clone(model).fit(with_mixed_sensors()), with_mixed_sensors(1, 12))
+
+
+add(
+    "mixed_sensors",
+    fit_mixed,
+    default=dict(model=Classifier()),
+    kronecker=dict(model=Classifier(cov=cov.Kronecker(0.3, 0.4), pattern=None)),
+    time=dict(model=TimeClassifier()),
+    window=dict(model=ph.WindowDiscriminator(0.15, 0.25)),
+)
 
 # Over time
 
@@ -546,19 +582,54 @@ add(
 )
 
 
-@case
-def cleaning_chain():
-    raw, truth = datasets.simulate_n400_raw(20, sfreq=64.0, random_state=0)
-    raw.apply_function(jitter, channel_wise=False)
-    epochs = preprocessing.make_epochs(raw, tmax=0.5, h_freq=None)
-    chain = preprocessing.make_preprocessor(resample=16.0, filter=(0.5, 6.0))
-    cleaned = chain.fit_transform(epochs)
+def simulate_recording():
+    """Make a minute of smooth EEG with blinks, a noisy channel and a pop."""
+    rng = np.random.default_rng(0)
+    names = mne.channels.make_standard_montage("biosemi32").ch_names
+    info = mne.create_info([*names, "EOG"], 32.0, ["eeg"] * 32 + ["eog"])
+    info.set_montage("biosemi32")
+    places = np.array([channel["loc"][:3] for channel in info["chs"][:32]])
+    spread = np.exp(-np.sum((places[:, None] - places[::3]) ** 2, axis=-1) / 0.02)
+    data = spread @ rng.laplace(size=(11, 1920)) + 0.1 * rng.normal(size=(32, 1920))
+    blinks = np.convolve(rng.random(1920) < 0.01, 30 * np.hanning(9), "same")
+    data += np.outer(np.exp(30 * (places[:, 1] - 0.09)), blinks)
+    data[9] = 3 * rng.normal(size=1920)
+    data[20, 420:424] += 40
+    data = np.vstack([data, blinks + rng.normal(size=1920)])
+    raw = mne.io.RawArray(jitter(5e-6 * data), info)
+    return raw.set_annotations(
+        mne.Annotations(3 + 2 * np.arange(26), 0, ["a", "b"] * 13)
+    )
+
+
+def clean(params=None, **settings):
+    epochs = preprocessing.make_epochs(simulate_recording(), tmax=0.5, h_freq=None)
+    chain = preprocessing.make_preprocessor(
+        resample=16.0, filter=(0.5, 6.0), **settings
+    )
+    cleaned = chain.set_params(**params or {}).fit_transform(epochs)
     return {
-        "cleaned": cleaned.get_data()[:, ::8],
-        "first": cleaned[:1],
+        "cleaned": cleaned.get_data()[:, 1::4],
+        "new": chain.transform(epochs[:1]),
         "steps": preprocessing.describe_cleaning(chain),
-        "bads": truth.bads,
+        "fitted": {name: attributes(step) for name, step in chain.steps},
     }
+
+
+add(
+    "cleaning",
+    clean,
+    regression=dict(ica=False),
+    # With all components, round-off decides how ICA splits the Gaussian ones.
+    ica=dict(
+        params={"ica__n_components": 4},
+        eog=False,
+        ica=True,
+        ransac=False,
+        repair=False,
+        reference="average",
+    ),
+)
 
 
 @case
@@ -568,14 +639,22 @@ def transferred_template():
 
 
 @case
-def simulations():
+def simulated_n400():
     small = {"sfreq": 10.0, "tmax": 0.5, "info": make_info(), "random_state": 0}
+    raw, truth = datasets.simulate_n400_raw(4, sfreq=32.0, random_state=0)
+    return {
+        "n400": datasets.simulate_n400(4, **small),
+        "study": datasets.simulate_n400_study(2, 4, **small),
+        "raw": (raw.get_data()[::4, ::20], truth.metadata, truth.bads, truth.blinks),
+    }
+
+
+@case
+def simulated_others():
     power, truth = datasets.simulate_band_power(
         8, n_classes=2, n_channels=4, random_state=0
     )
     return {
-        "n400": datasets.simulate_n400(4, **small),
-        "study": datasets.simulate_n400_study(2, 4, **small),
         "factors": datasets.simulate_factors(
             6, n_channels=4, n_times=10, sfreq=20.0, random_state=0
         ),
@@ -741,6 +820,42 @@ def evaluate_kept_models():
 
 
 @case
+def evaluate_unlike_participants():
+    group = simulate_group()
+    group[0].drop_channels("Fz")
+    group[1].crop(tmin=0).reorder_channels(CHANNELS[::-1])
+    others = patterns.Template(ev.GrandAverage(), 0.5)
+    models = {
+        "others": Classifier(cov=cov.Shrinkage(0.3), pattern=others),
+        "group": ph.GroupClassifier(picks=CHANNELS[1:], tmin=0),
+    }
+    return describe_study(evaluate(group, models, cv=2), classes=True)
+
+
+@case
+def evaluate_files_and_cache():
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / f"{name}-epo.fif" for name in ("ann", "bo")]
+        for path, epochs in zip(paths, simulate_group(2, classes=3), strict=True):
+            epochs.metadata = None
+            epochs.save(path, fmt="double")
+        return {
+            run: describe_study(evaluate(paths, ONE, cache_dir=Path(folder) / "cache"))
+            for run in ("first", "again")
+        }
+
+
+@case
+def evaluate_with_a_failure():
+    group = simulate_group(2)
+    group[1].drop_channels("Fz")
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        study = evaluate(group, ONE | {"Fz": Classifier(**FIXED, picks=["Fz"])})
+    found = describe_study(study)
+    return found | {"failures": study.failures.drop(columns=["error", "traceback"])}
+
+
+@case
 def comparisons():
     models = TWO | ONE
     study = evaluate(simulate_group(6), models, cv=2, refit=False)
@@ -871,6 +986,15 @@ add(
     "written",
     write,
     classes=dict(models=TWO, test=True),
+    cleaned=dict(
+        models={"window": Classifier(cov=cov.Kronecker(0.3, 0.4), pattern=WINDOW)},
+        classes=3,
+        preprocessor=make_pipeline(
+            preprocessing.Baseline(), preprocessing.Filter(None, 5.0)
+        ),
+        scoring="accuracy",
+    ),
+    transfer=dict(models={"group": ph.GroupClassifier()}, size=3, refit=False),
     regression=dict(models=TWO_REGRESSORS, y="y", size=2, groups="run"),
     over_time=dict(
         models={"time": TimeClassifier(generalize=True, tmin=0.1)}, size=6, refit=False

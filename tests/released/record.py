@@ -25,6 +25,8 @@ def parts_of(value):
         return parts | {name: value[name].to_numpy() for name in value}
     if isinstance(value, pd.Series):
         return {"(index)": list(value.index), "(values)": value.to_numpy()}
+    if isinstance(value, mne.Info):
+        return {"channels": value.ch_names, "bads": value["bads"]}
     if isinstance(value, Mapping):
         return dict(value)
     if dataclasses.is_dataclass(value):
@@ -39,11 +41,9 @@ def flatten(value, name=""):
     """Turn results into a dict of arrays, of numbers or of text."""
     if (parts := parts_of(value)) is not None:
         found = {}
-        if (
-            name
-            and isinstance(value, Mapping)
-            and not any(str(key).endswith("_") for key in value)
-        ):  # a model may gain attributes, but not another pattern or parameter
+        # A model may gain attributes, but not another pattern or parameter.
+        is_dict = isinstance(value, Mapping) and not isinstance(value, mne.Info)
+        if name and is_dict and value and not any(str(k).endswith("_") for k in value):
             found[f"{name}/(keys)"] = np.array([str(key) for key in value], dtype=str)
         for key, part in parts.items():
             found |= flatten(part, f"{name}/{key}" if name else str(key))

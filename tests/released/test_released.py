@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sklearn
 
 
 def load(name):
@@ -32,7 +33,20 @@ LOOSER = {
     # Tuned by finite differences: noise of 1e-15 moves the result by 3e-8.
     "time_classifier_tuned": 1e-5,
     "time_regressor_tuned": 1e-5,
+    # MNE fits its spherical head by a search that round-off moves: up to 2e-3.
+    "simulated_n400": 2e-2,
+    "transferred_template": 2e-2,
 }
+# The records are from scikit-learn 1.9. In 1.6, StratifiedGroupKFold draws other folds.
+GROUPED_CLASSES = {
+    "evaluate_runs",
+    "evaluate_time_three",
+    "permutation_groups",
+    "permutation_pure_groups",
+    "permutation_sklearn_groups",
+    "permutation_time_matrix",
+}
+SKLEARN = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +56,8 @@ def released():
 
 @pytest.mark.parametrize("name", cases.CASES)
 def test_outputs(name, released):
+    if name in GROUPED_CLASSES and SKLEARN < (1, 9):
+        pytest.skip("the folds of the record need scikit-learn 1.9")
     strict = os.environ.get("MNE_POSTHOC_STRICT") == "1"
     tolerance = TOLERANCE if strict else LOOSER.get(name, TOLERANCE)
     found = record.flatten(cases.CASES[name]())
@@ -50,7 +66,7 @@ def test_outputs(name, released):
 
 
 def test_every_record_has_its_case(released):
-    assert set(released) == set(cases.CASES) >= set(LOOSER)
+    assert set(released) == set(cases.CASES) >= {*LOOSER, *GROUPED_CLASSES}
 
 
 def test_interface():
