@@ -10,9 +10,9 @@ import mne
 import numpy as np
 from sklearn.linear_model import RidgeClassifier
 
+from mne_posthoc._stats._metrics import score_folds
 from mne_posthoc.evaluation import compare_to_chance, evaluate
 from mne_posthoc.evaluation._guards._order import find_order
-from mne_posthoc.evaluation._scores import score_folds
 
 
 def order_alarms(n_repeats: int, rng: np.random.Generator) -> None:

@@ -15,7 +15,7 @@ from hypothesis import settings  # noqa: E402
 
 from mne_posthoc._arrays._context import Context  # noqa: E402
 from mne_posthoc._arrays._layout import read_data  # noqa: E402
-from mne_posthoc._arrays._training_data import standardise  # noqa: E402
+from mne_posthoc._arrays._scaling import standardise  # noqa: E402
 
 settings.register_profile(
     "quick", max_examples=20, derandomize=True, deadline=None, database=None
@@ -93,7 +93,7 @@ def catch_tuner(monkeypatch):
         raise Caught(tuner)
 
     def catch(model, X, y):
-        monkeypatch.setattr("mne_posthoc.linear.tuning._tuner.Tuner.tune", interrupt)
+        monkeypatch.setattr("mne_posthoc.linear._tuner.Tuner.tune", interrupt)
         with pytest.raises(Caught) as caught:
             model.fit(X, y)
         return caught.value.args[0]

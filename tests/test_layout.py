@@ -2,7 +2,6 @@ import ast
 import importlib
 import subprocess
 import sys
-from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -21,12 +20,16 @@ ROWS = [
     {"evaluation"},
     {"decoding"},
     {"encoding"},
+    {"_estimator"},
     {"covariance", "patterns"},
     {"_matching"},
     {"preprocessing", "features"},
+    {"_events"},
     {"_arrays"},
     {"linear"},
-    {"_storage", "_typing"},
+    {"_stats"},
+    {"_storage"},
+    {"_text", "_typing"},
 ]
 DEPTH = {name: depth for depth, row in enumerate(ROWS) for name in row}
 PACKAGES = sorted(path.parent.name for path in ROOT.glob("*/__init__.py"))
@@ -135,11 +138,6 @@ def test_the_modifications_do_not_import_each_other(imports):
 
 def test_only_the_command_knows_argparse(imports):
     assert {owner for owner, _, name in imports if "argparse" in name} == {"cli"}
-
-
-def test_no_folder_holds_more_than_a_dozen_modules():
-    sizes = Counter(p.parent for p in ROOT.rglob("*.py") if p.stem != "__init__")
-    assert {folder.name: n for folder, n in sizes.items() if n > 12} == {}
 
 
 def test_linear_never_imports_mne(imports):

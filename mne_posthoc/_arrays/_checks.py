@@ -1,24 +1,18 @@
 """Checks of the data whose messages say where the fault is."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
+from .._text import listing
 from .._typing import Array
 
 # In hertz, with room for single precision. Up to here, at most 2 % of a slow wave shows
 # before its onset; doc/window_discriminator.rst has the figures.
 _HARMLESS_HIGH_PASS = 0.2001
-
-
-def listing(items: Iterable[object], most: int = 10) -> str:
-    """Join items for a message, cutting a long list short."""
-    words = [str(item) for item in items]
-    more = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
 
 
 def check_finite(data: Array, ch_names: Sequence[str] | None = None) -> None:
@@ -56,11 +50,6 @@ def check_input_features(model: Any, given: Any) -> None:
             "input_features should have length equal to number of features "
             f"({shape[0]}), got {len(given)}."
         )
-
-
-def note(message: str) -> None:
-    """Say a guess or a doubt aloud. The command gathers these for its report."""
-    warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def high_pass_caveat(info: mne.Info | None) -> str | None:

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from .._typing import Array
+from ..linear._parameters import is_auto
 from ..linear.noise._components import Components, Noise
-from ..linear.tuning._parameters import is_auto
 from ._layout import Layout
 
 

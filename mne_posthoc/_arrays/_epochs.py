@@ -10,8 +10,8 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._text import listing
 from .._typing import Array
-from ._checks import listing
 
 _LAZY_CURE = "Call epochs.drop_bad() first, and take the targets from what is left."
 

@@ -1,17 +1,23 @@
 """The one way out: from numbers to an Evoked."""
 
+import json
+import re
 import warnings
+from dataclasses import astuple
 
 import mne
 import numpy as np
 from mne.utils import logger
 
 from .._typing import Array
-from ._layout import Layout
-from ._traits._reference import AVERAGE_PROJECTOR
+from ._layout import Axis, Layout
+from ._reference import AVERAGE_PROJECTOR
 
 # No sensor is a metre from the centre of a head; in centimetres it is 7 or more.
 _UNITS = ((30.0, 1e-3, "millimetres"), (3.0, 1e-2, "centimetres"))
+# An Evoked has only times and the sensors' units. Anything else is noted in its
+# description, which survives copies, averages and FIF files.
+_NOTE = re.compile(r'\[values (\{"axis": .*\})\]$')
 
 
 def to_evoked(
@@ -60,6 +66,10 @@ def to_evoked(
             RuntimeWarning,
             stacklevel=3,
         )
+    if layout.axis or layout.unit:
+        name, labels = astuple(layout.axis) if layout.axis else ("time", ())
+        found = json.dumps({"axis": name, "labels": labels, "unit": layout.unit})
+        info["description"] = f"{info['description'] or ''} [values {found}]".lstrip()
     evoked = mne.EvokedArray(
         np.array(values, dtype=float).reshape(info["nchan"], -1),
         info,
@@ -75,6 +85,27 @@ def to_evoked(
         _apply_average_reference(evoked)
     pending = [i for i, proj in enumerate(evoked.info["projs"]) if not proj["active"]]
     return evoked.del_proj(pending) if pending else evoked
+
+
+def axis_and_unit(evoked: mne.Evoked) -> tuple[Axis | None, str | None]:
+    """Tell what the columns and the values of a pattern are.
+
+    Returns
+    -------
+    axis : Axis | None
+        With a label for each column, or None if the columns are times.
+    unit : str | None
+        None for the units of the sensors.
+    """
+    if not (note := _NOTE.search(evoked.info["description"] or "")):
+        return None, None
+    found = json.loads(note[1])
+    if found["axis"] == "time":
+        return None, found["unit"]
+    columns = np.round(evoked.times * evoked.info["sfreq"]).astype(int)  # if cropped
+    return Axis(found["axis"], tuple(found["labels"][c] for c in columns)), found[
+        "unit"
+    ]
 
 
 def _whole(nave: float, comment: str) -> int:

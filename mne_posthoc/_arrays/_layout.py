@@ -1,25 +1,42 @@
 """Which channel and time each number of an array stands for."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import mne
 import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from .._text import listing
 from .._typing import Array
-from ._checks import check_finite, listing
+from ._checks import check_finite
 from ._epochs import EpochsStack, is_epochs, retyped_channels, stack_epochs
-from ._padding import inside_padding
-from ._picks import pick_channels, time_slice
-from ._traits._traits import Traits
+from ._picks import inside_padding, pick_channels, time_slice
+from ._traits import Traits
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What follows the channels where that is not time.
+
+    Attributes
+    ----------
+    name : str
+        What one position is, such as "band".
+    labels : tuple of str
+        The name of each position.
+    """
+
+    name: str
+    labels: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The channels and times that an estimator was fitted on.
+    """The channels and times that an estimator was fitted on, or those of its patterns.
 
     Attributes
     ----------
@@ -39,6 +56,10 @@ class Layout:
         The window as it was asked for.
     traits : Traits | None
         The unit, reference, filters and projectors of the data. None in older files.
+    axis : Axis | None
+        The second axis, if it is not time. The times then only count its positions.
+    unit : str | None
+        The unit of the values, such as "dB". None is that of the sensors.
     """
 
     shape: tuple[int, ...]
@@ -50,6 +71,23 @@ class Layout:
     tmin: float | None = None
     tmax: float | None = None
     traits: Traits | None = None
+    axis: Axis | None = None
+    unit: str | None = None
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The name of each axis of an epoch."""
+        if len(self.shape) == 1:
+            return ("feature",)
+        return "channel", "time" if self.axis is None else self.axis.name
+
+    def along(self, name: str, labels: Iterable[str], unit: str | None) -> Self:
+        """Return the layout of values on these channels, but with another axis."""
+        axis = Axis(name, tuple(map(str, labels)))
+        shape, times = (self.shape[0], len(axis.labels)), None
+        if self.info is not None:
+            times = np.arange(shape[1]) / self.info["sfreq"]
+        return replace(self, shape=shape, times=times, axis=axis, unit=unit)
 
     @property
     def n_features(self) -> int:

@@ -1,16 +1,23 @@
-"""From picks and times in seconds to rows and samples."""
+"""From picks and times in seconds to rows and samples, inside any padding.
 
+It lives in ``info["description"]``, which survives indexing, joining and FIF files.
+"""
+
+import re
+from collections.abc import Collection
 from typing import Any
 
 import mne
 import numpy as np
 
+from .._text import listing
 from .._typing import Array
-from ._checks import listing
 
 # The common types. With any other in the info, MNE decides which are data.
 _DATA_TYPES = ("eeg", "mag", "grad")
 _OTHER_TYPES = ("stim", "eog", "ecg", "emg", "misc")
+
+_NUMBER = r"(-?\d+(?:\.\d+)?)"
 
 
 def pick_channels(info: mne.Info, picks: Any = None) -> Array:
@@ -77,3 +84,51 @@ def time_slice(
         int(np.abs(times - round(end * sfreq) / sfreq).argmin()) for end in (low, high)
     )
     return slice(0 if tmin is None else first, len(times) if tmax is None else last + 1)
+
+
+_NOTE = re.compile(rf" ?\[padded; the window is {_NUMBER} to {_NUMBER} s\]")
+
+
+def mark_window(info: mne.Info, tmin: float, tmax: float) -> None:
+    """Note in the info that all outside tmin to tmax is padding."""
+    clear_window(info)
+    note = f"[padded; the window is {tmin:.6f} to {tmax:.6f} s]"
+    info["description"] = f"{info['description'] or ''} {note}".lstrip()
+
+
+def clear_window(info: mne.Info) -> None:
+    """Take the note out of the info."""
+    info["description"] = _NOTE.sub("", info["description"] or "") or None
+
+
+def is_padded(info: mne.Info) -> bool:
+    """Tell whether the info holds the note."""
+    return _NOTE.search(info["description"] or "") is not None
+
+
+def read_window(info: mne.Info, times: Array) -> tuple[float, float] | None:
+    """Return the noted window as far as the times reach, or None if there is none."""
+    found = _NOTE.search(info["description"] or "")
+    if found is None:
+        return None
+    tmin, tmax = max(float(found[1]), times[0]), min(float(found[2]), times[-1])
+    return (float(tmin), float(tmax)) if tmin < tmax else None
+
+
+def inside_padding(
+    info: mne.Info, times: Array, tmin: float | None, tmax: float | None
+) -> tuple[float | None, float | None]:
+    """End an open window where the padding begins, since that holds other trials."""
+    first, last = read_window(info, times) or (None, None)
+    return first if tmin is None else tmin, last if tmax is None else tmax
+
+
+def names_of(
+    info: mne.Info, kinds: Collection[str], *, bads: bool = False
+) -> list[str]:
+    """Name the channels of some types, without the bad ones unless asked."""
+    return [
+        name
+        for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True)
+        if kind in kinds and (bads or name not in info["bads"])
+    ]

@@ -9,7 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ._checks import listing
+from .._text import listing
 from ._epochs import names_columns
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._text import listing
 from .._typing import Array
-from ._checks import listing
 from ._epochs import EpochsStack, is_epochs, names_columns, stack_epochs
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from .._arrays._context import Context
-from .._arrays._traits._reference import declares_reference, find_reference
+from .._arrays._reference import declares_reference, find_reference
 from .._typing import Array
 
 ROUNDING = 1e-10  # of a variance: what a single-precision file leaves of a zero

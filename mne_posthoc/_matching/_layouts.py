@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from .._arrays._checks import listing
 from .._arrays._context import Context
 from .._arrays._layout import Layout
+from .._text import listing
 from .._typing import Array
 from ._conform import estimate_reference, find_cleaning
 from ._evoked import find_by_name, match_channels, match_times

@@ -11,7 +11,7 @@ OURS = "mne_posthoc"
 #: Where the classes of ours live that a model may hold.
 PACKAGES = (
     "linear", "_arrays", "features", "preprocessing", "_matching", "covariance",
-    "patterns", "encoding", "decoding",
+    "patterns", "_estimator", "encoding", "decoding",
 )  # fmt: skip
 
 # By public module. Their constructors only store, and their state is plain data.

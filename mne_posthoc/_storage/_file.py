@@ -19,9 +19,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._typing import Array
 from ._atomic import atomic_write, check_writable
 from ._budget import Budget, TooLargeError, parsed_size
-from ._decode import Decoder, UnknownNameError
-from ._encode import Encoder
 from ._migrations import FORMAT_VERSION, MIGRATIONS
+from ._tree import Decoder, Encoder, UnknownNameError
 
 FORMAT = "mne-posthoc model"
 

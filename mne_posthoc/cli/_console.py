@@ -8,7 +8,7 @@ from typing import Any
 
 import mne
 
-from .._arrays._checks import listing
+from .._text import listing
 
 
 def say(message: str) -> None:

@@ -14,7 +14,7 @@ import matplotlib
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
-from .._arrays._checks import listing
+from .._text import listing
 from ..evaluation import (
     BlockFolds,
     evaluate,
@@ -23,7 +23,7 @@ from ..evaluation import (
     permutation_test_over_time,
 )
 from ..evaluation._intervals import show_interval, summary_table
-from ..evaluation._statistics._permutation import is_cheap, shares_folds
+from ..evaluation._permutation import is_cheap, shares_folds
 from ..io._recordings._sources import find_sources, path_of
 from ..io._results._analysis import Origin, Results
 from ..io._results._folder import choose_folder, staged
@@ -39,7 +39,7 @@ from ..io._trials._words import (
     describe_matches,
     describe_targets,
 )
-from ..report._methods._paragraph import averaging, caveats
+from ..report._methods import averaging, caveats
 from ..report._over_time import time_finding
 from ..report._page import make_page, optional
 from ..report._summary import compared

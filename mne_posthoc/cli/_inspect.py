@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from ..io._overview._recording import describe_recording
-from ..io._overview._table import Facts, describe_table
+from ..io._overview import Facts, describe_recording, describe_table
 from ..io._recordings._bids import is_bids_root, list_bids_runs
-from ..io._recordings._files import find_readable, is_folder
-from ..io._recordings._open import is_table
+from ..io._recordings._open import find_readable, is_folder, is_table
 from ..io._recordings._sources import find_files, path_of
 from ._console import Notes, say
 from ._predict import shared_options

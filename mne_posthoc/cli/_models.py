@@ -6,10 +6,10 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._arrays._padding import is_padded
+from .._arrays._picks import is_padded
+from .._stats._metrics import make_metric
 from ..decoding import TimeResolvedClassifier, TimeResolvedRegressor
 from ..evaluation import GrandAverage, NoLabels, make_ladder
-from ..evaluation._metrics import make_metric
 from ..io._recordings._channels import find_channels
 from ..io._trials._participants import Inputs
 from ..io._trials._recipe import has_baseline

@@ -3,13 +3,13 @@
 import mne
 import numpy as np
 
-from .._arrays._checks import listing
 from .._arrays._context import Context
 from .._matching._conform import find_cleaning
+from .._text import listing
 from .._typing import Array, Tunable
+from ..linear._parameters import Parameter
+from ..linear.noise._basis import eigenbasis, spatial_scatter
 from ..linear.noise._covariance import CovarianceModel
-from ..linear.noise._whitening import eigenbasis, spatial_scatter
-from ..linear.tuning._parameters import Parameter
 from ._base import CovarianceModifier, sphere
 
 
@@ -50,6 +50,8 @@ class NoisePrior(CovarianceModifier):
     >>> list(model.params_)
     ['NoisePrior.weight', 'NoisePrior.alpha']
     """
+
+    _sentence = "The covariance was shrunk toward a measured noise covariance."
 
     def __init__(
         self,

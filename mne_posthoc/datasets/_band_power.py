@@ -9,7 +9,7 @@ from scipy import fft
 from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from ..features._bands import BANDS
+from ..features._band_power import BANDS
 
 _SFREQ = 100.0
 

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from scipy.stats import qmc
 
-from .._arrays._checks import listing
 from .._arrays._evoked import in_metres, sensor_positions
+from .._text import listing
 from .._typing import Array
 
 _CENTRE = (0.0, 0.0, 0.04)

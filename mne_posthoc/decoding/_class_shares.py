@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from .._arrays._checks import note
+from .._text import note
 from .._typing import Array
-from ..linear.noise._whitening import eigenbasis
+from ..linear.noise._basis import eigenbasis
 
 # Real noise is not Gaussian, and many epochs would make that look like another mix.
 _MOST_EPOCHS = 100

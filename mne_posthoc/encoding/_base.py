@@ -9,16 +9,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays._checks import listing, warn_if_high_passed
+from .._arrays._checks import warn_if_high_passed
 from .._arrays._epochs import is_epochs, stack_epochs
 from .._arrays._evoked import to_evoked
 from .._arrays._layout import Layout, read_data
+from .._estimator._declaration import Declares
 from .._storage import SaveMixin
+from .._text import listing
 from .._typing import Array
 from ._design import INTERCEPT, Design, make_design, trial_table
 
 
-class FactorModel(SaveMixin, BaseEstimator):
+class FactorModel(Declares, SaveMixin, BaseEstimator):
     """Base of the models that hold one pattern for each column of a design matrix."""
 
     picks: Any

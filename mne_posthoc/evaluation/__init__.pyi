@@ -1,20 +1,20 @@
+from ._bootstrap import PatternInterval as PatternInterval
+from ._bootstrap import bootstrap_pattern as bootstrap_pattern
+from ._clusters import ClusterResult as ClusterResult
+from ._clusters import cluster_test as cluster_test
+from ._compare import compare_models as compare_models
+from ._compare import compare_to_chance as compare_to_chance
 from ._evaluate import evaluate as evaluate
-from ._guards._splitters import BlockFolds as BlockFolds
+from ._guards._folds import BlockFolds as BlockFolds
 from ._ladder import make_baseline as make_baseline
 from ._ladder import make_ladder as make_ladder
-from ._over_time._clusters import ClusterResult as ClusterResult
-from ._over_time._clusters import cluster_test as cluster_test
-from ._over_time._permutation import TimePermutationResult as TimePermutationResult
-from ._over_time._permutation import (
+from ._learning_curve import learning_curve as learning_curve
+from ._permutation import PermutationResult as PermutationResult
+from ._permutation import permutation_test as permutation_test
+from ._permutation_over_time import TimePermutationResult as TimePermutationResult
+from ._permutation_over_time import (
     permutation_test_over_time as permutation_test_over_time,
 )
-from ._statistics._bootstrap import PatternInterval as PatternInterval
-from ._statistics._bootstrap import bootstrap_pattern as bootstrap_pattern
-from ._statistics._compare import compare_models as compare_models
-from ._statistics._compare import compare_to_chance as compare_to_chance
-from ._statistics._permutation import PermutationResult as PermutationResult
-from ._statistics._permutation import permutation_test as permutation_test
 from ._study import Study as Study
 from ._templates import GrandAverage as GrandAverage
-from ._transfer._learning_curve import learning_curve as learning_curve
-from ._transfer._wrappers import NoLabels as NoLabels
+from ._wrappers import NoLabels as NoLabels

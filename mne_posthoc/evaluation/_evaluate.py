@@ -1,6 +1,7 @@
 """One call for a whole study: participants by models, on shared folds."""
 
 import os
+import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
@@ -9,21 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from joblib import delayed, effective_n_jobs
+from mne.utils import logger
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
 from .._arrays._sources import for_each, name_participants
-from ._metrics import make_metric
+from .._stats._metrics import make_metric
+from .._text import listing
+from ._cache import Cache
+from ._chains import make_chains, name_models
+from ._leave_out import add_groups, cross_validate_and_forget
+from ._parallel import noting, run_all
 from ._participants import check_cv, make_seed
-from ._running._cache import Cache
-from ._running._chains import make_chains, name_models
-from ._running._messages import give_warnings, hint_at_class_weight
-from ._running._parallel import noting, run_all
-from ._running._tables import make_study
-from ._running._worker import Failure, Job, Outcome, donate, failed
 from ._study import Study
+from ._tables import make_study
 from ._templates import average_others, donor_chain, with_template
-from ._transfer._leave_out import add_groups, cross_validate_and_forget
+from ._worker import Failure, Job, Outcome, donate, failed
 
 
 def evaluate(
@@ -262,3 +264,47 @@ def _run(
                     done[batch[0].name] = failed(batch[0], error)
                     advance(1)
     return [done[job.name] for job in jobs]
+
+
+def give_warnings(outcomes: list[Outcome], loose: list[str]) -> list[str]:
+    """Give and return each warning once, with whom it concerns; raise if all failed."""
+    said: dict[str, dict[str, None]] = {}
+    lost: dict[str, dict[str, list[str]]] = {}
+    for outcome in outcomes:
+        findings = outcome.about.findings.values() if outcome.about else []
+        for note in [*findings, *outcome.notes]:
+            said.setdefault(note, {})[outcome.name] = None
+        for model, failure in outcome.failures.items():
+            lost.setdefault(failure.message, {}).setdefault(outcome.name, []).append(
+                model
+            )
+    lines = [f"{listing(names)}: {note}" for note, names in said.items()]
+    lines += dict.fromkeys(loose)
+    succeeded = any(outcome.results for outcome in outcomes)
+    for message, who in lost.items() if succeeded else []:
+        models = dict.fromkeys(model for own in who.values() for model in own)
+        lines.append(
+            f"{listing(who)} failed with {listing(models)}: {message} "
+            "(see Study.failures)."
+        )
+    for line in lines:
+        warnings.warn(line, RuntimeWarning, stacklevel=3)
+    if not succeeded:
+        first = next(iter(outcomes[0].failures.values()))
+        errors = [f"{listing(names)}: {message}" for message, names in lost.items()]
+        raise first.kind("\n".join(errors)) from RuntimeError(f"\n{first.traceback}")
+    return lines
+
+
+def hint_at_class_weight(models: dict[str, Any], outcomes: list[Outcome]) -> None:
+    """Log which models could score a higher balanced accuracy with class weights."""
+    counts = [outcome.about.counts for outcome in outcomes if outcome.about]
+    if not any(max(own) > 1.5 * min(own) for own in counts):
+        return
+    for name, model in models.items():
+        weights = [v for k, v in model.get_params().items() if "class_weight" in k]
+        if weights and not any(weights):
+            logger.info(
+                f"The classes differ in size, so {name!r} favours the large one. "
+                "class_weight='balanced' usually gives a higher balanced accuracy."
+            )

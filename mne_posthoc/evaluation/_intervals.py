@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._stats._metrics import Metric
 from .._typing import Array
-from ._metrics import Metric
 from ._study import Study, mean_chance
 
 

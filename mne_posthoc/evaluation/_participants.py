@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays._checks import listing
 from .._arrays._epochs import stack_epochs
 from .._arrays._sources import open_source
 from .._arrays._targets import metadata_columns, resolve_targets
+from .._stats._folds import Folds
+from .._text import listing
 from .._typing import Array
+from ._guards._folds import split
 from ._guards._links import find_links
-from ._guards._plan import split
-from ._guards._recording import Recording as Recording
-from ._guards._splitters import Folds as Folds
+from ._guards._recording import Recording
 
 
 def load(source: Any, y: Any, groups: Any, *, classify: bool) -> Recording:

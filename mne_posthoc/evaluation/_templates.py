@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from ..covariance import Shrinkage
-from ._models import Chain
+from ._chains import Chain
 
 
 class GrandAverage(BaseEstimator):

@@ -7,10 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .._arrays._checks import listing
 from .._arrays._epochs import stack_epochs
-from .._arrays._layout import pick_channels
-from .._arrays._padding import clear_window, read_window
+from .._arrays._picks import clear_window, pick_channels, read_window
+from .._text import listing
 from .._typing import Array
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._layout import Layout
-from .._arrays._traits._traits import Traits
+from .._arrays._traits import Traits
 from .._storage._budget import Budget
 from .._storage._classes import is_ours
 from .._typing import Array

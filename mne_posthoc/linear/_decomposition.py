@@ -7,9 +7,9 @@ epochs, not means, which makes an L2 penalty equal to that of ridge regression.
 import numpy as np
 
 from .._typing import Array
-from .noise._precision import invert_gain
-from .splits._folds import Folds
-from .splits._leave_one_out import LeaveOneOut
+from ._leave_folds_out import Folds
+from ._leave_one_out import LeaveOneOut
+from .noise._covariance import invert_gain
 
 Splits = LeaveOneOut | Folds
 

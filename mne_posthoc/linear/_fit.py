@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ._calibration import at_equal_noise, calibrate, centre
+from ._calibration import (
+    at_equal_noise,
+    calibrate,
+    call_normalizer,
+    centre,
+    least_squares,
+)
+from ._chain import Chain
 from ._coding import Coding
 from ._decomposition import decompose, left_out_patterns
-from ._normalizers import call_normalizer, least_squares
-from .noise._covariance import CovarianceModel
-from .noise._precision import PseudoPrecision, invert_gain
-from .splits._blockwise import BlockwiseLeaveOneOut, find_blocks
-from .splits._left_out_weights import LeftOutWeights
-from .splits._plan import Plan
-from .tuning._chain import Chain
-from .tuning._objectives import make_objective
-from .tuning._parameters import SearchSpace
-from .tuning._tuner import Tuner
+from ._leave_one_out import BlockwiseLeaveOneOut, find_blocks
+from ._left_out_weights import LeftOutWeights
+from ._parameters import SearchSpace
+from ._plan import Plan
+from ._tuner import Tuner, make_objective
+from .noise._covariance import CovarianceModel, PseudoPrecision, invert_gain
 
 
 @dataclass(frozen=True)

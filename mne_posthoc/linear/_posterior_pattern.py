@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import softmax
 
 from .._typing import Array
+from .noise._basis import eigenbasis, over_time
 from .noise._components import Noise
-from .noise._whitening import eigenbasis, over_time
 
 # The signal's variance in a spatial component is that of the noise to these powers.
 _SPATIAL_POWERS = (0.5, 1.0, 1.5, 2.0)

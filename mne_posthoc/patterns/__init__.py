@@ -1,15 +1,13 @@
 """What you assume of the signal: modifications of the pattern."""
 
 from .._matching._transfer import transfer_template
-from ..linear.tuning._parameters import Parameter
+from ..linear._parameters import Parameter
 from ._base import PatternModifier
-from ._baseline import ZeroBaseline
 from ._denoise import Denoise
-from ._shift import TimeShift
 from ._smooth import Smooth
 from ._spatial import SpatialPrior
 from ._template import Template
-from ._window import GaussianWindow
+from ._time import GaussianWindow, TimeShift, ZeroBaseline
 
 __all__ = [
     "Denoise",

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._arrays._context import Context
 from .._typing import Array
+from ..linear._parameters import Parameter
 from ..linear._posterior_pattern import PosteriorPattern
 from ..linear.noise._basis import blocks
-from ..linear.tuning._parameters import Parameter
 from ._base import PatternModifier
 
 
@@ -35,6 +35,11 @@ class Denoise(PatternModifier):
     >>> bool(model.pattern_.std() < model.initial_pattern_.std())
     True
     """
+
+    _sentence = (
+        "The pattern was replaced by its posterior mean, averaged over Gaussian "
+        "priors of varying smoothness, latency and strength."
+    )
 
     def prepare(self, context: Context) -> list[Parameter]:
         context.need_time_axis(self)

@@ -4,12 +4,12 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._arrays._checks import listing
 from .._arrays._context import Context
 from .._arrays._evoked import in_metres, sensor_positions
+from .._text import listing
 from .._typing import Array, Tunable
-from ..linear.noise._whitening import over_time
-from ..linear.tuning._parameters import Parameter, is_auto, requested_range
+from ..linear._parameters import Parameter, is_auto, requested_range
+from ..linear.noise._basis import over_time
 from ._base import PatternModifier, sample_step, time_products
 
 
@@ -41,6 +41,8 @@ class Smooth(PatternModifier):
     >>> model.params_["Smooth.time"]
     0.04
     """
+
+    _sentence = "The pattern was smoothed."
 
     def __init__(self, time: Tunable = "auto", space: Tunable = "auto") -> None:
         self.time = time

@@ -6,13 +6,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._arrays._checks import listing
 from .._arrays._context import Context
-from .._arrays._layout import pick_channels
-from .._matching._amplitude import amplitude_filter
-from .._matching._evoked import match_evoked
+from .._arrays._picks import pick_channels
+from .._matching._evoked import amplitude_filter, match_evoked
+from .._text import listing
 from .._typing import Array, Tunable
-from ..linear.tuning._parameters import Parameter
+from ..linear._parameters import Parameter
 from ._base import PatternModifier
 
 
@@ -50,6 +49,8 @@ class SpatialPrior(PatternModifier):
     >>> bool(model.get_pattern().pick("Fp1").data.any())
     False
     """
+
+    _sentence = "The pattern was pulled toward given channels or a given map."
 
     def __init__(
         self, picks: Any = None, weight: Tunable = "auto", *, topography: Any = None

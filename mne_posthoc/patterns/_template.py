@@ -6,12 +6,11 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._arrays._checks import listing
 from .._arrays._context import Context
-from .._matching._amplitude import amplitude_filter
-from .._matching._evoked import match_evoked
+from .._matching._evoked import amplitude_filter, match_evoked
+from .._text import listing
 from .._typing import Array, Tunable
-from ..linear.tuning._parameters import Parameter
+from ..linear._parameters import Parameter
 from ._base import PatternModifier
 
 
@@ -62,6 +61,8 @@ class Template(PatternModifier):
     >>> model.params_["Template.weight"] > 0.5
     True
     """
+
+    _sentence = "The pattern was pulled toward a template."
 
     def __init__(
         self,

@@ -13,13 +13,14 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays._checks import check_finite, listing
+from .._arrays._checks import check_finite
 from .._arrays._epochs import EpochsStack, stack_epochs
-from .._arrays._traits._amplitude import some_epochs
-from .._arrays._traits._traits import Traits
+from .._arrays._picks import names_of
+from .._arrays._traits import Traits, some_epochs
 from .._storage import SaveMixin
+from .._text import listing
 from .._typing import Array
-from ._channels import SENSOR_TYPES, names_of, rows_of, view, window_of
+from ._channels import SENSOR_TYPES, rows_of, view, window_of
 
 
 class CannotApply(ValueError):

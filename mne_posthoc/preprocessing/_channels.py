@@ -1,29 +1,17 @@
 """Finding channels, and taking their data out for a library to work on."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import mne
 import numpy as np
 
-from .._arrays._checks import listing
 from .._arrays._evoked import in_metres, sensor_positions
-from .._arrays._layout import time_slice
-from .._arrays._padding import read_window
+from .._arrays._picks import read_window, time_slice
+from .._text import listing
 from .._typing import Array
 
 SENSOR_TYPES = ("eeg", "mag", "grad")
 _MASTOIDS = (("M1", "M2"), ("LM", "RM"), ("LMAS", "RMAS"), ("A1", "A2"))
-
-
-def names_of(
-    info: mne.Info, kinds: Collection[str], *, bads: bool = False
-) -> list[str]:
-    """Name the channels of some types, without the bad ones unless asked."""
-    return [
-        name
-        for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True)
-        if kind in kinds and (bads or name not in info["bads"])
-    ]
 
 
 def rows_of(info: mne.Info, names: Sequence[str]) -> Array:

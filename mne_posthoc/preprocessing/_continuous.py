@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .._arrays._checks import listing, note
+from .._arrays._picks import names_of
+from .._events._annotations import describe_lookalikes
+from .._events._choosing import describe_repeats, find_events
+from .._text import listing, note
 from .._typing import Array
-from ._channels import names_of
 from ._filter import FILTERED, check_band
-from ._raw._annotations import describe_lookalikes
 from ._raw._breaks import (
     describe_dead,
     describe_losses,
@@ -22,7 +23,6 @@ from ._raw._breaks import (
 )
 from ._raw._cut import cut_epochs
 from ._raw._edf_header import with_header_facts
-from ._raw._events import describe_repeats, find_events
 from ._raw._inputs import (
     ELECTRODES,
     Guess,

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._arrays._checks import listing
+from .._arrays._picks import names_of
+from .._text import listing
 from ._base import CannotApply, Step, restore_baseline
 from ._channels import (
     SENSOR_TYPES,
     bare_epochs,
     end_to_end,
-    names_of,
     rows_of,
     view,
     window_data,

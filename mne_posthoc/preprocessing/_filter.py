@@ -5,8 +5,9 @@ from typing import Any
 
 import mne
 
+from .._arrays._picks import names_of
 from ._base import CannotApply, Step, restore_baseline
-from ._channels import names_of, padding_of
+from ._channels import padding_of
 
 # MNE's data channels, and the EOG that its default leaves out.
 FILTERED = (

@@ -9,17 +9,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, detrend, sosfiltfilt
 
+from .._arrays._picks import names_of
 from .._typing import Array
 from ._base import CannotApply, Step, restore_baseline, to_seed
-from ._channels import (
-    SENSOR_TYPES,
-    bare_epochs,
-    end_to_end,
-    names_of,
-    rows_of,
-    view,
-    window_data,
-)
+from ._channels import SENSOR_TYPES, bare_epochs, end_to_end, rows_of, view, window_data
 from ._eog import find_eog
 
 _MOST_COMPONENTS = 40

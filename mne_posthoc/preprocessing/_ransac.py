@@ -7,8 +7,9 @@ import numpy as np
 from scipy.signal import detrend
 from scipy.spatial.distance import cdist
 
-from .._arrays._checks import listing
 from .._arrays._evoked import sensor_positions
+from .._arrays._picks import names_of
+from .._text import listing
 from .._typing import Array
 from ._base import CannotApply, Step, restore_baseline, to_seed
 from ._channels import (
@@ -17,7 +18,6 @@ from ._channels import (
     find_mastoids,
     is_flat,
     located,
-    names_of,
     rows_of,
     sub_info,
     view,

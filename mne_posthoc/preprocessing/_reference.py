@@ -5,9 +5,10 @@ from itertools import compress
 
 import mne
 
-from .._arrays._checks import listing
+from .._arrays._picks import names_of
+from .._text import listing
 from ._base import CannotApply, Step, restore_baseline
-from ._channels import find_mastoids, names_of
+from ._channels import find_mastoids
 
 
 class Rereference(Step):

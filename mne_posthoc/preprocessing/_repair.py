@@ -7,7 +7,7 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays._checks import listing
+from .._text import listing
 from .._typing import Array
 from ._base import CannotApply, Step, join, restore_baseline, to_seed
 from ._channels import find_mastoids, is_flat, rows_of, sub_info, view, window_data

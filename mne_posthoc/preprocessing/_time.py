@@ -3,8 +3,7 @@
 import mne
 import numpy as np
 
-from .._arrays._layout import time_slice
-from .._arrays._padding import clear_window, inside_padding
+from .._arrays._picks import clear_window, inside_padding, time_slice
 from ._base import CannotApply, Step, restore_baseline
 from ._channels import padding_of, window_of
 

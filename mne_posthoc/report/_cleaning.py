@@ -1,14 +1,30 @@
 """The cleaning chain's part of a report."""
 
+from collections import Counter
 from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
 import pandas as pd
+from sklearn.pipeline import Pipeline
 
+from .._estimator._declaration import name_steps
+from .._text import joined
 from ..evaluation._account import describe_steps
+from ..features import EpochsVectorizer
+from ..io._results._analysis import Results
+from ..preprocessing._base import Step
+from ..preprocessing._chain import _flatten
 from ..viz._cleaning import TITLES, cleaning_panels, draw_panel
 from . import _html
+
+_TYPES = {"mag": "magnetometer", "grad": "gradiometer", "seeg": "sEEG", "ecog": "ECoG"}
+_WITH_SETTINGS = {
+    "Baseline": "baseline correction",
+    "Rereference": "re-referencing of the EEG",
+    "Filter": "filtering",
+    "Resample": "resampling",
+}
 
 
 def add_cleaning(
@@ -69,3 +85,101 @@ def add_steps(report: mne.Report, steps: list[dict[str, Any]], section: str) -> 
     ]
     table = pd.DataFrame(rows, columns=["Step", "Status", "Details"])
     report.add_html(_html.table(table), "Steps", section=section, tags=("cleaning",))
+
+
+def say_cleaning(results: Results) -> str:
+    """Say how the epochs were cleaned inside the cross-validation."""
+    if not results.fits:
+        return ""  # the models' own sentences then name their steps
+    done: Counter[str] = Counter()
+    for name, fit in results.fits.items():
+        info = results.study._about[name].info
+        ran = (step for step in fit["cleaning"] if step["ran"])
+        done.update(list(dict.fromkeys(filter(None, (_say(s, info) for s in ran)))))
+    foreign = foreign_cleaning(results)
+    if not done:
+        return (
+            "The epochs were not cleaned further." if is_uncleaned(results) else foreign
+        )
+    n = len(results.fits)
+    steps = [
+        step if count == n else f"{step}, in {count} of {n} participants"
+        for step, count in done.items()
+    ]
+    text = f"Preprocessing, fitted on each training set alone, was: {'; '.join(steps)}."
+    return f"{text} {foreign}".strip()
+
+
+def foreign_cleaning(results: Results) -> str:
+    """Name the steps of the preprocessor that are not from this package, if any."""
+    steps = _flatten("", results.study._preprocessor)
+    if names := [name_steps(step) for _, step in steps if not isinstance(step, Step)]:
+        return f"Every model had {joined(names)} in its preprocessing."
+    return ""
+
+
+def is_uncleaned(results: Results) -> bool:
+    """Tell whether it is certain that no step changed the epochs before the decoder."""
+    model = results.study._given[results.model]
+    chains = [model, *model.get_params().values()]
+    firsts = [
+        chain[0] for chain in chains if isinstance(chain, Pipeline) and len(chain) > 1
+    ]
+    steps = (step for fit in results.fits.values() for step in fit["cleaning"])
+    return (
+        all(isinstance(step, EpochsVectorizer) for step in firsts)
+        and not any(step["ran"] and step["kind"] != "Crop" for step in steps)
+        and not foreign_cleaning(results)
+    )
+
+
+def _say(step: dict[str, Any], info: mne.Info) -> str:
+    """Put one step in words; none for a step that only takes off the padding."""
+    by_name = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    types = list(dict.fromkeys(by_name[n] for n in step["channels"] if n in by_name))
+    where, eyes = _channels(types), joined(step["eog"] or ["the EOG"])
+    match step["kind"]:
+        case "RansacRepair":
+            return _search(types)
+        case "EOGRegressor":
+            return f"regression of {eyes} out of {where} (Croft & Barry, 2000)"
+        case "ICACleaner":
+            return (
+                f"independent component analysis of {where} with Picard (Ablin et al., "
+                f"2018), and removal of any components that correlated with {eyes}"
+            )
+        case "AutoRepair":
+            return (
+                f"interpolation of {where} where they were bad within an epoch, by "
+                "autoreject (Jas et al., 2017), which dropped no epoch"
+            )
+        case kind if kind in _WITH_SETTINGS:
+            setting = step["summary"][0].lower() + step["summary"][1:].rstrip(".")
+            return f"{_WITH_SETTINGS[kind]} ({setting})"
+    return ""
+
+
+def _search(types: list[str]) -> str:
+    """Say how bad channels were found: RANSAC runs on EEG only."""
+    parts = []
+    if "eeg" in types:
+        parts.append(
+            "detection of bad EEG channels by their amplitude and by RANSAC "
+            "(Bigdely-Shamlo et al., 2015; as implemented in Jas et al., 2017), and "
+            "interpolation of any by spherical splines (Perrin et al., 1989)"
+        )
+    if meg := [kind for kind in types if kind != "eeg"]:
+        parts.append(
+            f"detection of bad ones among {_channels(meg)} by their amplitude and by "
+            "regression on the others, and interpolation of any by field mapping"
+        )
+    return "; ".join(parts)
+
+
+def name_types(types: list[str]) -> str:
+    """Name channel types as a paper does."""
+    return joined(_TYPES.get(kind, kind.upper()) for kind in dict.fromkeys(types))
+
+
+def _channels(types: list[str]) -> str:
+    return f"the {name_types(types)} channels" if types else "the channels"

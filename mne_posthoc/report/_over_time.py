@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._stats._metrics import diagonal_of
 from ..evaluation import ClusterResult, Study
-from ..evaluation._facts import diagonal_of
-from ..evaluation._over_time._clusters import FEWEST_PARTICIPANTS
+from ..evaluation._clusters import FEWEST_PARTICIPANTS
 from ..io._results._analysis import Results
 from ..viz import plot_generalization, plot_time_course
-from ..viz._over_time._matrix import blurs_training
+from ..viz._over_time import blurs_training
 from . import _html
 from ._html import Page
 

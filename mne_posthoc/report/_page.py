@@ -11,20 +11,18 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._arrays._checks import listing
+from .._text import listing
 from .._typing import Array
 from ..evaluation import PermutationResult, Study, TimePermutationResult
 from ..io._results._analysis import Results, choose_models
 from . import _html
-from ._cleaning import add_cleaning, add_steps
+from ._cleaning import add_cleaning, add_steps, is_uncleaned
 from ._html import Page
-from ._methods._cleaning import is_uncleaned
-from ._methods._paragraph import write_methods
+from ._methods import write_methods
 from ._over_time import add_time_courses
 from ._patterns import add_patterns
-from ._scores import add_scores
+from ._scores import add_learning_curve, add_scores
 from ._summary import write_summary
-from ._transfer import add_learning_curve
 from ._tuning import add_epoch_weights, add_tuning
 from ._versions import versions
 

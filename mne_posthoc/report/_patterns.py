@@ -1,14 +1,14 @@
 """The patterns of a report, and how to read them."""
 
-from .._arrays._checks import high_pass_caveat, note
-from ..evaluation._models import last_step
+from .._arrays._checks import high_pass_caveat
+from .._text import note, span
+from ..evaluation._fold import last_step
 from ..io._results._analysis import Results, mean_pattern
 from ..viz import plot_pattern_grid
 from ..viz._side_by_side import Column, draw_side_by_side
 from . import _html
 from ._html import Page
-from ._methods._models import modifications_of
-from ._methods._words import span
+from ._methods import modifications_of
 
 
 def add_patterns(page: Page, results: Results) -> None:

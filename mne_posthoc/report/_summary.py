@@ -9,7 +9,7 @@ from ..evaluation import compare_models, compare_to_chance
 from ..evaluation._intervals import interval, show_interval, summary_table
 from ..io._results._analysis import Results, without_caveats
 from . import _html
-from ._methods._paragraph import averaging, caveats
+from ._methods import averaging, caveats
 from ._over_time import time_finding
 
 

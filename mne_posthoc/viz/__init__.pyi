@@ -4,12 +4,12 @@ from ._covariance import plot_covariance as plot_covariance
 from ._discriminator import plot_discriminator as plot_discriminator
 from ._discriminator import plot_sliding_discriminator as plot_sliding_discriminator
 from ._fixations import plot_fixation_map as plot_fixation_map
-from ._groups._learning_curve import plot_learning_curve as plot_learning_curve
 from ._influence import plot_influence as plot_influence
-from ._ladder import plot_ladder as plot_ladder
-from ._over_time._course import plot_time_course as plot_time_course
-from ._over_time._matrix import plot_generalization as plot_generalization
+from ._over_time import plot_generalization as plot_generalization
+from ._over_time import plot_time_course as plot_time_course
 from ._patterns import plot_filter_and_pattern as plot_filter_and_pattern
 from ._patterns import plot_pattern_grid as plot_pattern_grid
 from ._patterns import plot_patterns as plot_patterns
 from ._patterns import plot_window as plot_window
+from ._scores import plot_ladder as plot_ladder
+from ._scores import plot_learning_curve as plot_learning_curve

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._arrays._checks import listing
+from .._text import listing
 from ._common import (
     ScalpView,
     add_colorbar,

@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._arrays._checks import listing
+from .._arrays._picks import names_of
+from .._text import listing
 from .._typing import Array
 from ..preprocessing import AutoRepair, EOGRegressor, ICACleaner, RansacRepair
 from ..preprocessing._base import join
 from ..preprocessing._chain import cleaning_steps
 from ..preprocessing._channels import (
     SENSOR_TYPES,
-    names_of,
     rows_of,
     sub_info,
     window_data,

@@ -13,8 +13,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
-from .._arrays._checks import listing
 from .._arrays._evoked import in_metres, sensor_positions
+from .._text import listing
 from .._typing import Array
 
 CMAP = "RdBu_r"

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._arrays._epochs import stack_epochs
-from ..decoding._labels import read_labels
+from .._estimator._inputs import read_labels
 from ._common import (
     CMAP,
     add_colorbar,

@@ -1,5 +1,6 @@
 """Figures of a study's scores, predictions and tuned values."""
 
+import textwrap
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,9 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
+from .._stats._metrics import Metric
 from .._typing import Array
+from ..evaluation._study import Study, as_score_table
+from ._common import finish, get_axes
 
 _FALSE_ALARMS = np.linspace(0, 1, 201)
+
+_LINES = {"group": ("With the group", "C0", "o"), "alone": ("Alone", "C1", "s")}
+_COLUMNS = ["participant", "model", "n_labels", "metric", "score", "chance"]
 
 
 def plot_intervals(table: pd.DataFrame, label: str) -> Figure:
@@ -140,3 +147,145 @@ def _grid(
     for ax in axes[count:]:
         ax.remove()
     return figure, axes[:count]
+
+
+def plot_ladder(
+    study: Any, models: list[str] | None = None, *, axes: Any = None, show: bool = True
+) -> Figure:
+    """Plot each participant's scores from model to model, and their mean.
+
+    This is figure 5 of :footcite:t:`vanVliet2020`. The mean, with its standard error,
+    is over the participants who have a score for every model.
+
+    Parameters
+    ----------
+    study : Study | pandas.DataFrame
+        The result of :func:`~mne_posthoc.evaluation.evaluate`, or its ``scores``.
+    models : list of str | None
+        Which models, in which order. None takes all.
+    axes : matplotlib.axes.Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    See Also
+    --------
+    mne_posthoc.evaluation.evaluate : Scores the models.
+
+    References
+    ----------
+    .. footbibliography::
+
+    Examples
+    --------
+    >>> from mne_posthoc import WindowDiscriminator
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.evaluation import evaluate
+    >>> from mne_posthoc.viz import plot_ladder
+    >>> group = [simulate_n400(40, random_state=seed)[0] for seed in range(2)]
+    >>> early, late = WindowDiscriminator(0, 0.2), WindowDiscriminator(0.3, 0.5)
+    >>> study = evaluate(group, {"early": early, "late": late}, cv=2, progress=False)
+    >>> figure = plot_ladder(study, show=False)
+    """
+    table = as_score_table(study, models)
+    metric = next(iter(getattr(study, "scores", study).get("metric", [""])))
+    label = Metric(metric).label or "Score"
+    chance = study.chance if isinstance(study, Study) else Metric(metric).chance()
+    places = np.arange(table.shape[1])
+    figure, grid = get_axes(axes, figsize=(max(4.5, 1.5 + 1.1 * len(places)), 4.5))
+    ax = grid[0, 0]
+    lines = ax.plot(places, table.to_numpy().T, ".-", color="0.7", linewidth=0.8)
+    lines[0].set_label("Participant")
+    if len(complete := table.dropna()):
+        mean, several = complete.mean(), len(complete) > 1
+        name = f"Mean ± s.e. of {len(complete)}" if several else None
+        error = complete.sem() if several else None
+        ax.errorbar(places, mean, error, fmt="o-", linewidth=2, zorder=3, label=name)
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        for point in enumerate(mean):
+            style = {"textcoords": "offset points", "color": "C0", "bbox": box}
+            ax.annotate(f"{point[1]:.3f}", point, (6, -15), fontsize="small", **style)
+    if np.isfinite(chance):
+        ax.axhline(chance, color="k", linestyle="--", linewidth=0.8, label="Chance")
+    names = [textwrap.fill(str(name), 12, break_long_words=False) for name in table]
+    ax.set_xticks(places, names)
+    ax.set(xlim=(-0.4, len(places) - 0.4), ylabel=label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return finish(figure, show)
+
+
+def plot_learning_curve(
+    curve: pd.DataFrame, *, axes: Any = None, show: bool = True
+) -> Figure:
+    """Plot the score against the number of labels, with and without the group.
+
+    The lines are means, and the bands their standard errors, over the participants who
+    have every score. The axis of the labels is logarithmic, apart from the zero.
+
+    Parameters
+    ----------
+    curve : pandas.DataFrame
+        The result of :func:`~mne_posthoc.evaluation.learning_curve`.
+    axes : matplotlib.axes.Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    See Also
+    --------
+    plot_ladder : The scores of several models with all labels.
+
+    Examples
+    --------
+    >>> from mne_posthoc import GroupClassifier
+    >>> from mne_posthoc.datasets import simulate_n400_study
+    >>> from mne_posthoc.evaluation import learning_curve
+    >>> from mne_posthoc.viz import plot_learning_curve
+    >>> participants, _ = simulate_n400_study(2, 24, sfreq=20, random_state=0)
+    >>> curve = learning_curve(participants, GroupClassifier(), cv=2, progress=False)
+    >>> figure = plot_learning_curve(curve, show=False)
+    """
+    if not isinstance(curve, pd.DataFrame) or not set(_COLUMNS) <= set(curve.columns):
+        raise TypeError(
+            "Expected the table that learning_curve returns, with the columns "
+            f"{', '.join(_COLUMNS)}."
+        )
+    table = curve.pivot(
+        index="participant", columns=["model", "n_labels"], values="score"
+    )
+    if (table := table.dropna()).empty:
+        raise ValueError("No participant has every score. Leave out the largest sizes.")
+    sizes = np.sort(curve["n_labels"].unique())
+    # Zero stands one doubling before the smallest size.
+    places = np.log2(np.maximum(sizes, min(sizes[sizes > 0], default=2) / 2))
+    figure, grid = get_axes(axes, figsize=(6, 4.2))
+    ax = grid[0, 0]
+    for model, (label, colour, marker) in _LINES.items():
+        if model in table:
+            own = table[model].sort_index(axis=1)
+            at, mean = places[np.searchsorted(sizes, own.columns)], own.mean()
+            ax.plot(at, mean, color=colour, marker=marker, label=label)
+            if len(own) > 1:
+                band = mean - own.sem(), mean + own.sem()
+                ax.fill_between(at, *band, color=colour, alpha=0.2, linewidth=0)
+    chance = curve.loc[curve["participant"].isin(table.index), "chance"].mean()
+    if np.isfinite(chance):
+        ax.axhline(chance, color="k", linestyle="--", linewidth=0.8, label="Chance")
+    label = Metric(curve["metric"].iloc[0]).label
+    label += f", mean ± s.e. of {len(table)}" if len(table) > 1 else ""
+    ax.set_xticks(places, [str(size) for size in sizes])
+    ax.set(xlabel="Labelled epochs of the new participant", ylabel=label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return finish(figure, show)

@@ -14,8 +14,7 @@ from scipy import sparse
 from sklearn import model_selection
 
 from mne_posthoc._storage import _classes
-from mne_posthoc._storage._decode import Decoder
-from mne_posthoc._storage._encode import Encoder
+from mne_posthoc._storage._tree import Decoder, Encoder
 
 
 def round_trip(value):

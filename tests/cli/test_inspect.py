@@ -86,7 +86,9 @@ def test_a_long_recording_is_not_loaded(inspect, name):
 
 def test_every_lab_file(data_dir, inspect, read_inputs):
     folder = data_dir / "lab_files"
-    assert inspect(*sorted(folder.iterdir())).out.count("Start with") == 11
+    files = sorted(folder.iterdir())
+    headers = [path for path in files if path.suffix not in (".fdt", ".vmrk", ".eeg")]
+    assert inspect(*files).out.count("Start with") == len(headers) >= 11
     for name, sizes in [
         ("Newtest17-256.bdf", {"254": 40, "255": 39}),
         ("eeglab_data_epochs_ica.set", {"1": 40, "2": 40}),

@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import L2, Kronecker, Shrinkage, SpatioTemporal
-from mne_posthoc.linear.splits import _plan
+from mne_posthoc.linear import _plan
 
 COVARIANCES = [
     None,

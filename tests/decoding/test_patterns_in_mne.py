@@ -10,8 +10,8 @@ from sklearn.pipeline import make_pipeline
 
 import mne_posthoc as posthoc
 from mne_posthoc import get_filter, get_pattern
+from mne_posthoc._estimator._outputs import name_classes, name_targets
 from mne_posthoc.covariance import Shrinkage
-from mne_posthoc.decoding._outputs import name_classes, name_targets
 from mne_posthoc.encoding import EncodingModel
 from mne_posthoc.features import EpochsVectorizer
 

@@ -8,9 +8,9 @@ from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Ridge
 
 from mne_posthoc import PostHocRegressor
-from mne_posthoc._arrays._padding import mark_window
-from mne_posthoc.evaluation import _models
-from mne_posthoc.evaluation._running._fingerprint import fingerprint
+from mne_posthoc._arrays._picks import mark_window
+from mne_posthoc.evaluation import _fold as _models
+from mne_posthoc.evaluation._cache import fingerprint
 
 
 @pytest.fixture

@@ -21,9 +21,9 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
 from mne_posthoc import PostHocRegressor
+from mne_posthoc._stats._metrics import score
 from mne_posthoc.covariance import Shrinkage
 from mne_posthoc.evaluation import bootstrap_pattern, make_baseline, permutation_test
-from mne_posthoc.evaluation._scores import score
 from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.linear._logistic_penalty import penalty_setting
 from mne_posthoc.preprocessing import Resample

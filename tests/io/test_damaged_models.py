@@ -21,8 +21,7 @@ from mne_posthoc import read_model, write_model
 from mne_posthoc._storage import _file
 from mne_posthoc._storage._budget import Budget
 from mne_posthoc._storage._classes import our_classes
-from mne_posthoc._storage._decode import Decoder
-from mne_posthoc._storage._encode import Encoder
+from mne_posthoc._storage._tree import Decoder, Encoder
 from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.io._model_check import check_model
 from mne_posthoc.io._models import _modules

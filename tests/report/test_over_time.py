@@ -4,7 +4,7 @@ from mne_posthoc import TimeResolvedClassifier
 from mne_posthoc.covariance import Shrinkage
 from mne_posthoc.evaluation import evaluate, permutation_test_over_time
 from mne_posthoc.io._results._analysis import choose_models
-from mne_posthoc.report._methods._over_time import say_over_time
+from mne_posthoc.report._methods import say_over_time
 from mne_posthoc.report._over_time import add_time_courses, time_finding
 
 QUICK = {"cv": 2, "progress": False}

@@ -33,7 +33,7 @@ from mne_posthoc.preprocessing import (
     make_preprocessor,
 )
 from mne_posthoc.report import make_report
-from mne_posthoc.report._methods._models import modifications_of
+from mne_posthoc.report._methods import modifications_of
 
 QUICK = {"cv": 2, "progress": False}
 

@@ -8,8 +8,8 @@ from scipy.special import expit, softmax
 
 from ..._arrays._layout import Layout
 from ..._typing import Array
-from ...linear.noise._whitening import eigenbasis, stationary
-from ._noise import GroupNoise, Whitener, inner, load, power
+from ...linear.noise._basis import eigenbasis, stationary
+from ...linear.noise._separable import GroupNoise, Whitener, inner, load, power
 from ._participant import GroupTargets, Summary
 from ._prior import Shapes
 

@@ -10,16 +10,15 @@ from ..._arrays._epochs import check_length, is_epochs, stack_epochs
 from ..._arrays._layout import Layout, read_data
 from ..._arrays._scaling import dead_channels
 from ..._arrays._targets import resolve_targets
-from ..._arrays._traits._traits import Traits
+from ..._arrays._traits import Traits
+from ..._estimator._inputs import read_labels
+from ..._estimator._outputs import name_classes
 from ..._matching._evoked import plain_name
 from ..._typing import Array
 from ...linear.noise._components import epoch_weights
+from ...linear.noise._separable import GroupNoise, Whitener, load
 from .._class_shares import class_effects
-from .._labels import read_labels
-from .._outputs import name_classes
-from .._posthoc._classifier import PostHocClassifier
-from .._posthoc._regressor import PostHocRegressor
-from ._noise import GroupNoise, Whitener, load
+from .._posthoc import PostHocClassifier, PostHocRegressor
 
 _SOME_EPOCHS = 200  # enough to tell how much the products of pairs vary
 

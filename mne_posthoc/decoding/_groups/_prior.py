@@ -10,8 +10,8 @@ from scipy import linalg
 from scipy.special import logsumexp, softmax
 
 from ..._typing import Array
-from ...linear.noise._whitening import eigenbasis, over_time
-from ._noise import load
+from ...linear.noise._basis import eigenbasis, over_time
+from ...linear.noise._separable import load
 
 # How much of its variance the prior spreads evenly, over outputs, channels and times.
 _LOADINGS = (0.3, 0.3, 0.2)

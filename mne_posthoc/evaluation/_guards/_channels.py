@@ -10,9 +10,9 @@ import mne
 import numpy as np
 from sklearn.base import clone
 
-from ..._arrays._checks import listing, note
 from ..._arrays._epochs import take
-from ..._arrays._padding import is_padded
+from ..._arrays._picks import is_padded
+from ..._text import listing, note
 from ...features._data_channels import DataChannels, data_channels
 
 _N_PROBES = 20

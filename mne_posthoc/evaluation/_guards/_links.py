@@ -5,17 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.signal import fftconvolve
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from ..._arrays._epochs import EpochsStack
-from ..._arrays._layout import time_slice
-from ..._arrays._padding import inside_padding
+from ..._arrays._picks import inside_padding, time_slice
 from ..._typing import Array
 from ...features._data_channels import data_channels
-from ._shared_samples import find_originals, neighbours, place
 
 _MOST_CHANNELS = 16
+
+_MOST_PAIRS = 100
+_FEWEST_VALUES = 16  # fewer can be equal by chance in a file of integers
+_N_PROJECTIONS = 6
 
 
 @dataclass(frozen=True)
@@ -119,3 +123,160 @@ def find_links(stack: EpochsStack) -> Links:
     onsets = onsets[codes]
     order = np.argsort(onsets, kind="stable")
     return Links(order, distinct[codes], onsets if overlap else None, data.shape[2])
+
+
+def find_originals(data: Array) -> Array:
+    """Give each epoch the position of the first one that it is nearly a copy of.
+
+    The two may differ by a baseline, a factor, and the rounding of a file.
+    """
+    n = len(data)
+    originals, steps = np.arange(n), _steps(data).reshape(n, -1)
+    if n < 2 * _N_PROJECTIONS or steps.shape[1] < _FEWEST_VALUES:
+        return originals
+    sizes = np.linalg.norm(steps, axis=1, keepdims=True)
+    axes = np.random.default_rng(0).normal(size=(steps.shape[1], _N_PROJECTIONS))
+    points = steps @ axes / np.where(sizes > 0, sizes, 1)
+    # Whitened, so that a strong response does not make all epochs alike.
+    points, spread, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    if spread[-1] > 1e-3 * np.sqrt(n):  # or else the data have next to no noise
+        for first, second in sorted(KDTree(points * np.sqrt(n)).query_pairs(1e-3)):
+            originals[second] = originals[first]
+    return originals
+
+
+def place(data: Array, samples: Array, scale: float) -> tuple[Array, bool]:
+    """Put all epochs on one time axis, and tell whether any overlap.
+
+    The events' samples, times `scale`, should be samples of the data.
+    """
+    gaps = np.diff(np.unique(samples))
+    if not len(gaps) or np.median(gaps) <= 1:  # made up
+        onsets = np.arange(len(samples)) if len(gaps) + 1 < len(samples) else samples
+        if (traced := _trace(data, onsets)) is not None:
+            return traced, True
+        return _by_guessed_rate(data, onsets) or (onsets, False)
+    onsets, overlap = _by_events(data, samples, scale)
+    if overlap:
+        return onsets, True
+    if found := _by_guessed_rate(data, samples):
+        return found
+    traced = _trace(data, onsets)
+    return (onsets, False) if traced is None else (traced, True)
+
+
+def _by_guessed_rate(data: Array, samples: Array) -> tuple[Array, bool] | None:
+    """Find overlap where the events count at an unknown rate; None if there is none.
+
+    That is so in an ``EpochsArray`` of resampled data with their old events.
+    """
+    length, gaps = data.shape[2], np.diff(samples)
+    closest = np.flatnonzero(gaps > 0)
+    closest = closest[np.argsort(gaps[closest], kind="stable")[:20]]
+    if length < _FEWEST_VALUES or len(closest) < 3:
+        return None
+    steps = _steps(data[np.r_[closest, closest + 1]])
+    first, second = np.split(steps - steps.mean(axis=0), 2)
+    # The mismatch at each lag, from the negative to the positive: 1 is no likeness.
+    products = fftconvolve(first, second[..., ::-1], axes=2).sum(axis=1)
+    ones = np.ones((1, length - 1))
+    powers = fftconvolve((first**2).sum(axis=1), ones, axes=1)
+    powers += fftconvolve(ones, (second**2).sum(axis=1)[:, ::-1], axes=1)
+    mismatch = 1 - 2 * products / np.maximum(powers, 1e-9)
+    lags = np.arange(1, 3 * length // 4)
+    later, earlier = (mismatch[:, length - 2 + sign * lags] for sign in (1, -1))
+    # A rhythm fits in both directions of time.
+    fits = earlier.min(axis=1) > np.maximum(2 * later.min(axis=1), 0.3)
+    if fits.mean() <= 0.5:
+        return None
+    scale = np.median((lags[later.argmin(axis=1)] / gaps[closest])[fits])
+    onsets, overlap = _by_events(data, samples, float(scale))
+    return (onsets, True) if overlap else None
+
+
+def _steps(data: Array) -> Array:
+    """Return the changes over time, at one size for all channels."""
+    steps = np.diff(np.real(data), axis=2)
+    sizes = np.sqrt(np.mean(steps**2, axis=(0, 2))) if steps.size else np.ones(1)
+    return steps / np.where(sizes > 0, sizes, 1)[:, None]
+
+
+def _by_events(data: Array, samples: Array, scale: float) -> tuple[Array, bool]:
+    """Place the epochs by their events, and tell whether the data confirm overlap."""
+    onsets = samples * scale
+    run = np.r_[0, np.cumsum(np.diff(samples) <= 0)]
+    pairs = _close_pairs(onsets, data.shape[2])
+    across = pairs[:, run[pairs[0]] != run[pairs[1]]]
+    if across.size and not _share_samples(data, onsets, across):
+        onsets = onsets + run * (np.ptp(onsets) + 2 * data.shape[2])
+        pairs = _close_pairs(onsets, data.shape[2])
+    return onsets, bool(pairs.size) and _share_samples(data, onsets, pairs)
+
+
+def _trace(data: Array, onsets: Array) -> Array | None:
+    """Find the onsets from the data alone, where each epoch repeats the last exactly.
+
+    This is for sliding windows whose events say nothing. None if no epochs overlap.
+    """
+    if min(len(data) - 1, data.shape[2] - 3) < 1:
+        return None
+    order = np.argsort(onsets, kind="stable")
+    steps = _steps(data[order])  # which a baseline does not change
+    # Where in each epoch do the first two steps of the next one fit best?
+    errors = ((steps[:-1, :, 1:-1] - steps[1:, :, :1]) ** 2).sum(axis=1)
+    errors += ((steps[:-1, :, 2:] - steps[1:, :, 1:2]) ** 2).sum(axis=1)
+    gaps = np.full(len(errors), 2.0 * data.shape[2])
+    for index in np.flatnonzero(errors.min(axis=1) < 1e-6):
+        lag = 1 + errors[index].argmin()
+        end, start = steps[index, :, lag:], steps[index + 1, :, :-lag]
+        if np.count_nonzero(np.abs(end) > 1e-2) >= _FEWEST_VALUES and np.allclose(
+            end, start, rtol=0, atol=1e-3
+        ):
+            gaps[index] = lag
+    if gaps.min() > data.shape[2]:
+        return None
+    return np.r_[0, np.cumsum(gaps)][np.argsort(order)]
+
+
+def neighbours(order: Array) -> Array:
+    """Pair each epoch with the next, as (2, n_epochs - 1)."""
+    return np.array([order[:-1], order[1:]])
+
+
+def _close_pairs(onsets: Array, length: int) -> Array:
+    """List the neighbours that have two samples or more in common by their events."""
+    pairs = neighbours(np.argsort(onsets, kind="stable"))
+    lags = np.round(onsets[pairs[1]] - onsets[pairs[0]])
+    return pairs[:, lags <= max(length - 2, 0)]
+
+
+def _share_samples(data: Array, onsets: Array, pairs: Array) -> bool:
+    """Tell whether the end of an epoch is the start of the next, in typical pairs.
+
+    A baseline, a filter or resampling of each epoch makes the two differ a little, and
+    an evoked response or line noise makes all epochs alike. So the next epoch has to
+    match much better than other epochs do.
+    """
+    # A high-pass of each epoch bends it, which changes its steps much less.
+    return _match(data, onsets, pairs) or _match(_steps(data), onsets, pairs)
+
+
+def _match(data: Array, onsets: Array, pairs: Array) -> bool:
+    """Tell whether the second epoch of most pairs fits better than other epochs."""
+    n, _, length = data.shape
+    ratios = []
+    for first, second in pairs.T[:: -(-pairs.shape[1] // _MOST_PAIRS)]:
+        if (lag := round(onsets[second] - onsets[first])) > length - 2:
+            continue
+        others = {(second + step) % n for step in (1, 2, n // 3, n // 2, -2)}
+        rivals = [second, *(others - {first, second})]
+        gaps = data[rivals, :, : length - lag] - data[first, :, lag:]
+        errors = gaps.var(axis=2)  # (n_rivals, n_channels), whatever the offsets
+        usual = errors[1:].sum(axis=0)
+        if (live := usual > 0).any():
+            own, *rest = (errors[:, live] / usual[live]).mean(axis=1)
+            ratios.append(own / min(rest) if min(rest) else np.inf)
+    # In shuffled runs that each count from zero, only some of the pairs are real.
+    return bool(ratios) and bool(
+        np.median(ratios) < 0.5 or np.mean(np.less(ratios, 1e-6)) >= 0.05
+    )

@@ -10,16 +10,15 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._arrays._checks import listing, note
+from ..._arrays._picks import names_of
+from ..._events._annotations import list_annotations, role_of
+from ..._text import listing, note
 from ..._typing import Array
-from ...preprocessing._channels import names_of
-from ...preprocessing._raw._annotations import list_annotations, role_of
 from ...preprocessing._raw._inputs import set_types, type_in_name
 from .._tables._cells import is_missing, parse_column, parse_columns, read_numbers
 from .._tables._file import read_table
 from .._tables._table import Table, as_text
-from ._files import natural_order
-from ._open import read_recording, reading
+from ._open import natural_order, read_recording, reading
 from ._recording import NO_SAMPLE, Events, Reading, Recording, set_spans
 
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd"]

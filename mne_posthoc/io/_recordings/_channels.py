@@ -6,9 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._arrays._checks import listing, note
 from ..._arrays._evoked import in_metres, sensor_positions
-from ...preprocessing._channels import names_of
+from ..._arrays._picks import names_of
+from ..._text import listing, note
 from ...preprocessing._raw._breaks import window_in_samples
 from ...preprocessing._raw._inputs import (
     Guess,

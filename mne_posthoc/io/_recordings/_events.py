@@ -9,16 +9,11 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from ..._arrays._checks import listing, note
 from ..._arrays._epochs import stack_epochs
+from ..._events._annotations import is_event, list_annotations, number_in, repeats
+from ..._events._choosing import describe_repeats, may_be_remarks
+from ..._text import listing, note
 from ..._typing import Array
-from ...preprocessing._raw._annotations import (
-    is_event,
-    list_annotations,
-    number_in,
-    repeats,
-)
-from ...preprocessing._raw._events import describe_repeats, may_be_remarks
 from .._tables._cells import is_missing
 from .._tables._table import as_text, fold
 from ._bids import list_bids_events

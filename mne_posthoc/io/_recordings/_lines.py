@@ -7,16 +7,15 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..._arrays._checks import listing
-from ...preprocessing._channels import names_of
+from ..._arrays._picks import names_of
+from ..._events._triggers import Triggers, read_line, read_triggers, trigger_channels
+from ..._text import listing
 from ...preprocessing._raw._inputs import (
     is_scalp_name,
     measure_steps,
     sample_windows,
     type_in_name,
 )
-from ...preprocessing._raw._levels import read_line
-from ...preprocessing._raw._triggers import Triggers, read_triggers, trigger_channels
 from ._channels import find_channels, guess_types
 from ._recording import Events, Recording, marked_events
 

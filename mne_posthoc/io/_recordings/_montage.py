@@ -9,7 +9,7 @@ from typing import Any
 
 import mne
 
-from ..._arrays._checks import listing
+from ..._text import listing
 
 _SAME_PLACE = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _SAME_PLACE |= {new: old for old, new in _SAME_PLACE.items()}

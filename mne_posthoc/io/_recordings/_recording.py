@@ -9,9 +9,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..._arrays._checks import note
+from ..._events._annotations import give_codes
+from ..._text import note
 from ..._typing import Array
-from ...preprocessing._raw._annotations import give_codes
 from ...preprocessing._raw._inputs import Guess
 from .._tables._table import Table
 

@@ -9,16 +9,17 @@ from typing import Any
 
 import mne
 
-from ..._arrays._checks import listing, note
+from ..._text import listing, note
 from ._bids import as_bids_run, find_bids, is_bids_root, read_bids_run
-from ._files import (
+from ._open import (
     continues_another,
     find_recordings,
     is_folder,
+    main_file,
     natural_order,
+    read_recording,
     recording_name,
 )
-from ._open import main_file, read_recording
 from ._recording import Reading, Recording
 
 #: Where the demo keeps its recording.

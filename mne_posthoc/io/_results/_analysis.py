@@ -13,11 +13,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from ..._arrays._checks import listing, note
+from ..._text import listing, note
 from ...evaluation import Study
-from ...evaluation._models import last_step
-from ...evaluation._over_time._clusters import FEWEST_PARTICIPANTS, cluster_test
-from ...evaluation._transfer._wrappers import NoLabels
+from ...evaluation._clusters import FEWEST_PARTICIPANTS, cluster_test
+from ...evaluation._fold import last_step
+from ...evaluation._wrappers import NoLabels
 
 
 @dataclass(frozen=True)

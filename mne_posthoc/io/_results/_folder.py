@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..._arrays._checks import note
+from ..._text import note
 from .._recordings._sources import SIMULATED
 
 _OWN = (

@@ -7,9 +7,9 @@ from pathlib import Path
 import mne
 import pandas as pd
 
-from ..._arrays._checks import note
+from ..._stats._metrics import diagonal_of
+from ..._text import note
 from ...evaluation import Study
-from ...evaluation._facts import diagonal_of
 from ...evaluation._intervals import score_table, summary_table
 from .._models import write_model
 from ._analysis import Results, choose_models, mean_pattern

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ..._arrays._checks import listing
+from ..._text import listing
 from ..._typing import Array
 from ._table import Cell, Table, as_text, fold
 

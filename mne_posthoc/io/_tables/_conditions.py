@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._arrays._checks import listing
+from ..._text import listing
 from ..._typing import Array
 from ._cells import is_missing, parse_column
 from ._table import Table, as_text, fold

@@ -8,8 +8,8 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from ..._events._annotations import number_in
 from ..._typing import Array
-from ...preprocessing._raw._annotations import number_in
 from ._cells import read_numbers
 from ._conditions import identity
 from ._table import Table, as_text

@@ -1,10 +1,45 @@
 """Open a table of trials as what it holds, whatever its name says."""
 
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from ._table import MAX_BYTES, Table, too_large
-from ._text import read_text
-from ._workbook import read_workbook
+from ..._text import listing
+from ._table import (
+    HEAD,
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_ROWS,
+    Row,
+    Table,
+    as_text,
+    below_header,
+    find_header,
+    fold,
+    likely_header,
+    no_column,
+    too_large,
+    trim,
+)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+_PRESENTATION = re.compile(r"\s*Scenario -[^\n]*\n\s*Logfile written")
+_EPRIME = re.compile(r"\s*\*\*\* Header Start \*\*\* *[\r\n]")
 
 
 def read_table(
@@ -30,3 +65,254 @@ def read_table(
     if content.startswith(b"PK\x03\x04"):
         return read_workbook(path, content, column, sheet)
     return read_text(path, content, column, encoding, sheet)
+
+
+def read_text(
+    path: Path,
+    content: bytes,
+    column: str | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> Table:
+    """Split text at the delimiter that shows the column in the widest header."""
+    text, guessed = decode(path, content, encoding)
+    if (log := read_log(path, text, column, sheet)) is not None:
+        return replace(log, guessed_encoding=guessed)
+    delimiters = "\t;,|"
+    if hint := re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE):
+        delimiters, text = hint[1], text[hint.end() - 1 :]
+    heads = {d: list(islice(_split(path, text, d, False), HEAD)) for d in delimiters}
+    widths = {
+        delimiter: len(head[start][1])
+        for delimiter, head in heads.items()
+        if (start := find_header(head, column)) is not None
+    }
+    if not widths:
+        raise no_column(path, column, likely_header(heads.values()), guessed)
+    delimiter = max(widths, key=widths.__getitem__)
+    # A spreadsheet may write a million empty rows below the last filled one.
+    text = text.rstrip(f"{delimiter} \r\n")
+    rows = list(islice(_split(path, text, delimiter, True), MAX_ROWS + HEAD + 1))
+    if len(rows) > MAX_ROWS + HEAD:
+        raise too_large(path)
+    return replace(
+        below_header(path, rows, column, delimiter), guessed_encoding=guessed
+    )
+
+
+def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, bool]:
+    """Decode text, and tell whether its code page is a guess."""
+    encoding = next((n for mark, n in _MARKS if content.startswith(mark)), encoding)
+    if encoding is None:
+        even, odd = (content[start:2000:2].count(0) for start in (0, 1))
+        if max(even, odd) > len(content[:2000]) / 4:
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(name)
+        except UnicodeDecodeError as error:
+            if name == "utf-8" and not content.decode(name, "ignore").isascii():
+                line = content.count(b"\n", 0, error.start) + 1
+                raise ValueError(
+                    f"{path}, line {line}: this line is not in UTF-8 as others are. "
+                    "Save the table as 'CSV UTF-8' or xlsx, or name its encoding."
+                ) from None
+            continue
+        except LookupError:
+            raise ValueError(
+                f"There is no encoding {name!r} to read {path} with. Try 'cp1252', "
+                "'cp1250' or 'mac_roman'."
+            ) from None
+        if "\0" not in text:
+            return text, encoding is None and name == "cp1252"
+    raise ValueError(
+        f"{path} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it "
+        "as 'CSV UTF-8' or xlsx, or name its encoding."
+    )
+
+
+def _split(path: Path, text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+    """Yield the rows of a text; if strict, refuse a quote that is never closed."""
+    # A space after a closing quote is harmless, but the strict reader refuses it.
+    text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text)
+    reader = csv.reader(
+        io.StringIO(text, newline=None),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        strict=strict,
+    )
+    line = 1
+    try:
+        for cells in reader:
+            yield line, trim(cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise ValueError(
+                f"{path}, line {line}: a quotation mark is not closed, or the file is "
+                f"cut off ({error}). Mend that line."
+            ) from None
+
+
+def read_log(
+    path: Path, text: str, column: str | None, sheet: str | None
+) -> Table | None:
+    """Read the part of a log that has the column; None if the text is no log."""
+    if _PRESENTATION.match(text):
+        parts = _presentation(path, text)
+    elif _EPRIME.match(text):
+        parts = _eprime(path, text)
+    else:
+        return None
+    if not parts:
+        raise ValueError(f"{path} is a log without any trials.")
+    if sheet is not None:
+        if fold(sheet) not in parts:
+            raise ValueError(
+                f"{path} has no part {sheet!r}: its parts are {listing(parts)}."
+            )
+        parts = {sheet: parts[fold(sheet)]}
+    for table in parts.values():
+        if column is None or table.has(column):
+            return table
+    names = dict.fromkeys(name for table in parts.values() for name in table.header)
+    raise no_column(path, str(column), list(names), False)
+
+
+def _presentation(path: Path, text: str) -> dict[str, Table]:
+    """Split off the list of all events, and the list of stimuli that may follow it."""
+    blocks: list[tuple[list[str], list[Row]]] = []
+    inside = False
+    for line, content in enumerate(text.splitlines(), 1):
+        cells = trim(content.split("\t"))
+        if "Event Type" in cells and "Code" in cells:
+            blocks.append((list(map(as_text, cells)), []))
+            inside = True
+        elif inside and cells:
+            blocks[-1][1].append((line, cells[: len(blocks[-1][0])]))
+        elif inside and blocks[-1][1]:
+            inside = False  # a summary follows
+    names = ("events", "stimuli")
+    return {
+        name: Table(path, header, rows, "\t", part=name, parts=names[: len(blocks)])
+        for name, (header, rows) in zip(names, blocks, strict=False)
+        if rows
+    }
+
+
+def _eprime(path: Path, text: str) -> dict[str, Table]:
+    """Make a table of each level's frames, the longest first."""
+    frames: list[tuple[int, int, dict[str, str]]] = []
+    fields: dict[str, str] | None = None
+    level = 0  # the header's
+    for line, content in enumerate(text.splitlines(), 1):
+        content = content.strip()
+        if re.fullmatch(r"\*\*\* \w+ Start \*\*\*", content):
+            fields = {}
+            frames.append((level, line, fields))
+        elif content.startswith("***"):
+            fields = None
+        elif fields is not None and ":" in content:
+            name, _, value = content.partition(":")
+            fields[name.strip()] = value.strip()
+        elif found := re.fullmatch(r"Level: ?(\d{1,2})", content):
+            level = int(found[1])
+    header, frames = frames[0][2], frames[1:]
+    widest = len({name for _, _, own in frames for name in own}) + len(header)
+    if widest * len(frames) > MAX_CELLS:
+        raise too_large(path)
+    # A frame is written when it ends, so a block comes after its trials.
+    above = {-1: header}
+    records = defaultdict(list)
+    for level, line, own in reversed(frames):
+        above = {depth: known for depth, known in above.items() if depth < level}
+        above[level] = own | {
+            name: value for name, value in above[max(above)].items() if name not in own
+        }
+        records[level].append((line, above[level]))
+    sizes = Counter({level: len(rows) for level, rows in records.items()})
+    names = tuple(f"level {level}" for level, _ in sizes.most_common())
+    tables = {}
+    for part, (level, _) in zip(names, sizes.most_common(), strict=True):
+        ordered = records[level][::-1]
+        columns = list(dict.fromkeys(name for _, own in ordered for name in own))
+        rows = [(line, trim(map(own.get, columns))) for line, own in ordered]
+        tables[part] = Table(path, columns, rows, "\t", part=part, parts=names)
+    return tables
+
+
+def read_workbook(
+    path: Path, content: bytes, column: str | None, sheet: str | None
+) -> Table:
+    """Take the one sheet that has the column."""
+    sheets = _read_sheets(path, content)
+    names = tuple(sheets)
+    if sheet is not None:
+        sheets = {name: sheets[name] for name in names if fold(name) == fold(sheet)}
+        if not sheets:
+            raise ValueError(
+                f"{path} has no sheet {sheet!r}: its sheets are {listing(names)}."
+            )
+    heads = {name: rows[:HEAD] for name, rows in sheets.items()}
+    found = [name for name in sheets if find_header(heads[name], column) is not None]
+    if not found:
+        raise no_column(path, column, likely_header(heads.values()), False)
+    if len(found) > 1 and column is not None:
+        raise ValueError(
+            f"{path} has a column {column!r} in the sheets {listing(found)}. Name the "
+            "sheet to use."
+        )
+    part = max(found, key=lambda name: len(sheets[name]))
+    table = below_header(path, sheets[part], column, None)
+    return replace(table, part=part, parts=names)
+
+
+def _read_sheets(path: Path, content: bytes) -> dict[str, list[Row]]:
+    """Read the stored values of every sheet; formulas are not run."""
+    try:
+        import openpyxl
+    except ImportError:
+        raise ImportError(
+            f"Reading {path} needs openpyxl. Run 'pip install openpyxl', or save the "
+            "table as CSV."
+        ) from None
+    try:
+        sheets = None
+        if _within_limits(content):
+            book = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True
+            )
+            sheets = _rows_of(book)
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise ValueError(
+            f"{path} is cut off, or is not an xlsx workbook ({error}). Save it again "
+            "as xlsx or CSV."
+        ) from error
+    if sheets is None:
+        raise too_large(path)
+    return sheets
+
+
+def _rows_of(book: Any) -> dict[str, list[Row]] | None:
+    """Read all rows, or give up: a small file may have cells far apart."""
+    sheets: dict[str, list[Row]] = {}
+    n_cells = 0
+    for page in book.worksheets:
+        page.reset_dimensions()  # some programs store a wrong extent
+        rows = sheets[page.title] = []
+        for line, values in enumerate(page.iter_rows(values_only=True), 1):
+            n_cells += len(values) + 1
+            if line > MAX_ROWS + HEAD or n_cells > MAX_CELLS:
+                return None
+            rows.append((line, trim(values)))
+    return sheets
+
+
+def _within_limits(content: bytes) -> bool:
+    """Size up a workbook without parsing it, which takes far longer."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        return sum(member.file_size for member in members) <= 5 * MAX_BYTES and all(
+            archive.read(member).count(b"</row>") <= MAX_ROWS + HEAD
+            for member in members
+        )

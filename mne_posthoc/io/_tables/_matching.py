@@ -2,18 +2,17 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
 
-from ..._arrays._checks import listing, note
+from ..._text import listing, note
 from ..._typing import Array
 from ._cells import parse_column
-from ._evidence import Verdict, check_match
-from ._onsets import match_onsets
-from ._subsets import filters_that_give, likely_trials, outside_loops
+from ._evidence import OF_CODES, Verdict, check_match, spelling
 from ._table import Row, Table, as_text, fold
 
 _READINGS = {
@@ -23,6 +22,12 @@ _READINGS = {
 }
 _COUNTER = re.compile(r"(trial|epoch)[ _.]?(n|nr|no|num|number|index|idx)?")
 _CURE = "Pick the rows of the trials with where (--where), or set rows (--rows)."
+
+_TOLERANCE = 0.035  # seconds: two frames of a screen
+_STRETCH = 16  # events whose intervals have to fit
+_SEARCHED = 2000  # rows after the last match among which they are looked for
+
+_LOOP = re.compile(r".+\.this(N|TrialN)")  # PsychoPy's count of a loop's trials
 
 
 @dataclass(frozen=True)
@@ -233,3 +238,124 @@ def align_by_onsets(
         note(f"{words} find a row. The others have no values.")
     rows: list[Row] = [table.rows[index] if index >= 0 else (0, []) for index in found]
     return replace(table, rows=rows), f"{words} found a row."
+
+
+def match_onsets(values: Array, times: Array) -> Array:
+    """Give each time the index of its value, or -1. The values may be in any unit."""
+    order = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
+    best = np.full(len(times), -1)
+    for unit in (1, 1e-3, 1e-4, 1e-6) if len(order) else ():
+        found = _follow(values[order] * unit, times)
+        if (found >= 0).sum() > (best >= 0).sum():
+            best = np.where(found >= 0, order[found], -1)
+        if (best >= 0).mean() > 0.9:
+            break
+    return best
+
+
+def _nearest(onsets: Array, times: Array) -> tuple[Array, Array]:
+    """Find the nearest of the sorted onsets, and tell whether it is near enough."""
+    after = np.minimum(np.searchsorted(onsets, times), len(onsets) - 1)
+    before = np.maximum(after - 1, 0)
+    index = np.where(times - onsets[before] <= onsets[after] - times, before, after)
+    return index, np.abs(onsets[index] - times) <= _TOLERANCE
+
+
+def _follow(onsets: Array, times: Array) -> Array:
+    """Follow the offset of the clocks, which drifts, and jumps at a pause."""
+    index, near = _nearest(onsets, times)
+    if near.all() and len(set(index)) == len(index):
+        return index
+    found, offset, last = np.full(len(times), -1), None, -1
+    for position, time in enumerate(times):
+        if offset is None or not _nearest(onsets, time + offset)[1]:
+            near_rows = onsets[last + 1 : last + 1 + _SEARCHED]
+            anchor = _anchor(near_rows, times[position : position + _STRETCH])
+            offset = offset if anchor is None else anchor
+        if offset is not None:
+            index, near = _nearest(onsets, time + offset)
+            ahead = _nearest(onsets, times[position : position + 6] + offset)[1]
+            behind = found[max(position - 2, 0) : position] >= 0
+            # Among many rows, a single fit may be an accident.
+            if near and (ahead.mean() > 0.5 or behind.all()) and index > last:
+                found[position] = last = int(index)
+                offset += (onsets[index] - time - offset) / 4
+    return found
+
+
+def _anchor(onsets: Array, times: Array) -> float | None:
+    """Find the one offset at which these times fit, the first of them included."""
+    if min(len(times), len(onsets)) < _STRETCH / 2:
+        return None
+    offsets = onsets - times[0]
+    fits = _nearest(onsets, offsets[:, None] + times)[1].mean(axis=1)
+    best = offsets[fits.argmax()]
+    rivals = fits[np.abs(offsets - best) > 2 * _TOLERANCE]
+    clear = fits.max() >= 0.85 and rivals.max(initial=0) < fits.max() - 0.2
+    return float(best) if clear else None
+
+
+def filled_cells(table: Table) -> Array:
+    """Tell which cells hold anything, as (n_rows, n_columns)."""
+    filled = np.zeros((len(table.rows), len(table.header)), dtype=bool)
+    for own, (_, cells) in zip(filled, table.rows, strict=True):
+        own[: len(cells)] = [cell != "" for cell in cells[: len(own)]]
+    return filled
+
+
+def outside_loops(table: Table) -> Array:
+    """Mark the rows that PsychoPy wrote outside its loops, as for a welcome screen."""
+    loops = [bool(_LOOP.fullmatch(name)) for name in table.header]
+    if not any(loops):
+        return np.zeros(len(table.rows), dtype=bool)
+    return filled_cells(table)[:, loops].sum(axis=1) == 0
+
+
+def likely_trials(table: Table, names: Collection[str]) -> Iterator[tuple[Table, str]]:
+    """Yield smaller tables whose rows may be the trials, with words for those rows."""
+    seen = {np.ones(len(table.rows), dtype=bool).tobytes()}
+    for kept, words in _masks(table, names):
+        if kept.any() and kept.tobytes() not in seen:
+            seen.add(kept.tobytes())
+            rows = [table.rows[index] for index in np.flatnonzero(kept)]
+            yield replace(table, rows=rows), words
+
+
+def _masks(table: Table, names: Collection[str]) -> Iterator[tuple[Array, str]]:
+    """Yield the rows of a loop, the rows that name the events, and the full rows."""
+    filled = filled_cells(table)
+    wanted = set(map(spelling, names))
+    for index, column in enumerate(table.header):
+        if _LOOP.fullmatch(column):
+            yield filled[:, index], f"in which {column!r} is filled"
+        spelt = [spelling(text) for text in _texts(table, index)]
+        numbers = all(map(str.isdecimal, wanted)) and not OF_CODES.search(column)
+        # A lone number is in many columns by chance.
+        if wanted and wanted <= set(spelt) and (len(wanted) > 1 or not numbers):
+            kept = np.array([text in wanted for text in spelt])
+            yield kept, f"in which {column!r} names one of the events"
+    share = filled.mean(axis=0)
+    usual = filled[:, (share > 0.5) & (share < 1)]
+    if usual.size:
+        full = usual.sum(axis=1) > 0
+        inner = np.maximum.accumulate(full) & np.maximum.accumulate(full[::-1])[::-1]
+        yield inner, "between the nearly empty ones at the top and the bottom"
+        if usual.shape[1] > 1:  # or a missing value would make a row no trial
+            yield full, "that are not nearly empty"
+
+
+def _texts(table: Table, index: int) -> list[str]:
+    """Return a column as text."""
+    return [as_text(row[index]) if index < len(row) else "" for _, row in table.rows]
+
+
+def filters_that_give(table: Table, count: int) -> list[str]:
+    """List the conditions that leave this number of rows."""
+    found = []
+    for index, column in enumerate(table.header):
+        counts = Counter(filter(None, _texts(table, index)))
+        if column and counts.total() == count:
+            found.append(column)
+        elif column:
+            found += [f"{column}={text}" for text, n in counts.items() if n == count]
+    return found

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..._arrays._checks import listing
+from ..._text import listing
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 200_000

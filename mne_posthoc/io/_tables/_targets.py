@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from ..._arrays._checks import listing
+from ..._text import listing
 from ._cells import parse_column
 from ._conditions import as_conditions, select_rows
 from ._file import read_table

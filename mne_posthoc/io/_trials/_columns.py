@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._arrays._checks import listing, note
+from ..._text import listing, note
 from .._tables._cells import parse_column, parse_columns
 from .._tables._conditions import Condition, as_conditions, select_rows
 from .._tables._file import read_table

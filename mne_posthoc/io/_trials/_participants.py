@@ -7,10 +7,9 @@ from typing import Any
 import mne
 import pandas as pd
 
-from ..._arrays._checks import listing, note
 from ..._arrays._layout import read_data
-from ..._arrays._picks import pick_channels
-from ...preprocessing._channels import names_of
+from ..._arrays._picks import names_of, pick_channels
+from ..._text import listing, note
 from ...preprocessing._filter import FILTERED
 from ...preprocessing._raw._inputs import set_types
 from .._recordings._channels import describe_channels, find_channels, set_channels

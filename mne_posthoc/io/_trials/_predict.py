@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..._arrays._checks import note
+from ..._text import note
 from .._recordings._recording import as_events
 from ._cutting import cut
 from ._options import TrialOptions

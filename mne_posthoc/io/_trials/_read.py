@@ -10,8 +10,8 @@ from typing import Any
 import mne
 from mne.utils import logger
 
-from ..._arrays._checks import listing
 from ..._arrays._picks import pick_channels
+from ..._text import listing
 from ...preprocessing import Filter, Rereference, Resample
 from .._recordings._channels import find_channels
 from .._recordings._sources import find_files, find_sources

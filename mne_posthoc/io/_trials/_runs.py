@@ -9,9 +9,10 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..._arrays._checks import listing, note
+from ..._events._annotations import describe_lookalikes
+from ..._events._choosing import describe_repeats
+from ..._text import listing, note
 from ..._typing import Array
-from ...preprocessing._raw._annotations import describe_lookalikes
 from ...preprocessing._raw._breaks import (
     Span,
     describe_dead,
@@ -22,7 +23,6 @@ from ...preprocessing._raw._breaks import (
     window_in_samples,
 )
 from ...preprocessing._raw._cut import with_band
-from ...preprocessing._raw._events import describe_repeats
 from ...preprocessing._raw._inputs import SPARE, describe_guesses, set_types
 from .._recordings._channels import declared_types, guess_all, set_channels
 from .._recordings._events import (

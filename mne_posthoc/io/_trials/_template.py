@@ -5,7 +5,7 @@ from typing import Any
 
 import mne
 
-from ..._arrays._checks import listing, note
+from ..._text import listing, note
 from .._recordings._open import reading
 from ._participants import Inputs
 

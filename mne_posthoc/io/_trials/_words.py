@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..._arrays._checks import listing
+from ..._text import listing
 from ...preprocessing._raw._cut import edges_to_apply
 from .._recordings._sources import path_of
 from .._tables._conditions import as_conditions

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..._typing import Array
-from ._whitening import RANK_TOLERANCE, eigenbasis, over_time, stationary
 
 # Of a longer epoch, only this many of the lowest frequencies get a basis of their own.
 # The others stay cosines, which spares every n_times × n_times matrix.
 _MOST_WAVES = 128
 _BLOCK_VALUES = 2**16
+
+# Directions that rank-deficient data lack hold only rounding error.
+RANK_TOLERANCE = 1e-10
 
 
 def blocks(values: Array, size: int = _BLOCK_VALUES) -> Iterator[slice]:
@@ -98,3 +100,39 @@ def _turn(values: Array, matrix: Array) -> Array:
     """Multiply the first values of the last axis by a square matrix, in place."""
     values[..., : len(matrix)] = over_time(values[..., : len(matrix)], matrix)
     return values
+
+
+def spatial_scatter(data: Array) -> Array:
+    """Return Σs, the scatter between channels as a mean over time."""
+    by_channel = data.transpose(1, 0, 2).reshape(data.shape[1], -1)
+    return by_channel @ by_channel.T / data.shape[2]
+
+
+def eigenbasis(matrix: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues, none negative, and the eigenvectors of a covariance."""
+    values, vectors = linalg.eigh(matrix, check_finite=False, driver="evd")
+    return np.maximum(values, 0), np.ascontiguousarray(vectors)
+
+
+def stationary(scatter: Array) -> Array:
+    """Return the Toeplitz matrix of a temporal scatter's sums along its diagonals.
+
+    One divisor for every lag tapers the long lags and keeps the matrix positive.
+    """
+    sums = [np.trace(scatter, lag) for lag in range(len(scatter))]
+    return linalg.toeplitz(sums) / len(scatter)
+
+
+def temporal_scatter(data: Array) -> Array:
+    """Return Σt, the scatter between samples after whitening in space."""
+    variances, basis = eigenbasis(spatial_scatter(data))
+    keep = variances > RANK_TOLERANCE * variances[-1]
+    series = (basis[:, keep] / np.sqrt(variances[keep])).T @ data
+    flat = series.reshape(-1, data.shape[2])
+    return flat.T @ flat / keep.sum()
+
+
+def over_time(values: Array, matrix: Array) -> Array:
+    """Multiply the last axis by a matrix, as one product and not a stack of them."""
+    product = values.reshape(-1, len(matrix)) @ matrix
+    return product.reshape(*values.shape[:-1], matrix.shape[1])

@@ -3,6 +3,9 @@
 The targets are used for one thing: a signal that stands clear of chance is taken out,
 so that it counts neither as noise nor as an artifact. Otherwise the result does not
 depend on them, and so serves every shuffle of a permutation test.
+
+An epoch with d times the usual noise power gets the weight min(1, 1 / d). It then adds
+no more to a covariance than a usual epoch does.
 """
 
 from dataclasses import dataclass
@@ -12,7 +15,6 @@ from scipy.special import betainccinv, chdtri
 
 from ..._typing import Array
 from ._basis import Basis, blocks
-from ._epoch_weights import rough_weights, weigh
 
 # How often noise alone passes each of the two tests for a clear signal.
 _FALSE_ALARMS = 5e-4
@@ -20,6 +22,9 @@ _PASSES = 2
 # A trace of the signal's power stays, so that data without noise have a covariance.
 _TRACE = 1e-6
 _EPOCHS_COMPARED = 128
+
+_ROUGH_PASSES = 5
+_MOST_CENTRINGS = 6
 
 
 @dataclass(frozen=True)
@@ -200,3 +205,35 @@ def _precision(scatter: Array) -> Array:
     # The floor keeps frequencies that a filter has removed from counting as clean.
     floor = 0.03 * scatter.mean(axis=1, keepdims=True) + 0.003 * scatter.mean()
     return 1 / (scatter + floor).ravel() / scatter.size
+
+
+def weigh(powers: Array) -> Array:
+    """Turn noise powers, which are near one for a usual epoch, into weights."""
+    ordered = np.sort(powers)
+    # Copies count once: flat epochs are all alike, and must not become the usual one.
+    is_new = np.append(True, np.diff(ordered) > 1e-9 * ordered[1:])
+    usual = np.median(ordered[is_new])
+    return np.minimum((usual + 1e-12) / (powers + 1e-12), 1.0)
+
+
+def rough_weights(epochs: Array, given: Array) -> Array:
+    """Weigh centred (n, c, t) epochs by their power in each channel.
+
+    The epochs are already multiplied by the roots of the ``given`` weights.
+    """
+    weights, powers = np.ones(len(epochs)), np.einsum("ict,ict->ic", epochs, epochs)
+    roots, least = np.sqrt(given), 1.0
+    for _ in range(_MOST_CENTRINGS):
+        for _ in range(_ROUGH_PASSES):
+            usual = weights @ powers / (weights @ given)
+            share = np.divide(1, usual, out=np.zeros(len(usual)), where=usual > 0)
+            weights = weigh(powers @ share / given / len(usual))
+        if weights.min() > 0.01 * least:
+            break
+        # A huge artifact is in the mean, and so in every other epoch.
+        least = weights.min()
+        mean = np.tensordot(weights * roots / (weights @ given), epochs, 1)
+        for block in blocks(epochs):
+            part = epochs[block] - roots[block, None, None] * mean
+            powers[block] = np.einsum("ict,ict->ic", part, part)
+    return weights

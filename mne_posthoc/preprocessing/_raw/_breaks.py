@@ -8,13 +8,18 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..._arrays._checks import listing
+from ..._arrays._picks import names_of
+from ..._events._annotations import is_event, list_annotations, role_of
+from ..._events._triggers import (
+    find_resumed,
+    is_status,
+    read_blocks,
+    read_line,
+    stretches_of,
+)
+from ..._text import listing
 from ..._typing import Array
-from .._channels import names_of
 from .._filter import FILTERED
-from ._annotations import is_event, list_annotations, role_of
-from ._levels import read_blocks, read_line, stretches_of
-from ._triggers import find_resumed, is_status
 
 
 class Span(NamedTuple):

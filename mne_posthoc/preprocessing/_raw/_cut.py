@@ -6,9 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._arrays._padding import clear_window, mark_window
+from ..._arrays._picks import clear_window, mark_window, names_of
 from ..._typing import Array
-from .._channels import names_of, rows_of
+from .._channels import rows_of
 from .._filter import FILTERED, butterworth
 from ._breaks import Span, unbroken, window_in_samples
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._arrays._checks import note
+from ..._text import note
 from ._cut import with_band
 from ._inputs import type_in_name
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..._arrays._checks import listing
+from ..._arrays._picks import names_of
+from ..._text import listing
 from ..._typing import Array
-from .._channels import names_of
 
 
 class Guess(NamedTuple):

@@ -9,8 +9,8 @@ from scipy.special import logsumexp, softmax
 from sklearn.gaussian_process import GaussianProcessClassifier
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
-from mne_posthoc.decoding._gaussian_process import _softmax_gp
-from mne_posthoc.decoding._gaussian_process._softmax_gp import fit_softmax_gp
+from mne_posthoc.linear import _softmax_gp
+from mne_posthoc.linear._softmax_gp import fit_softmax_gp
 
 
 def problem(n, n_classes, seed=0):

@@ -10,8 +10,8 @@ from scipy.stats import multivariate_normal
 from mne_posthoc._arrays._layout import read_data
 from mne_posthoc.decoding._groups import _prior
 from mne_posthoc.decoding._groups._group import _shared_pattern
-from mne_posthoc.decoding._groups._noise import GroupNoise, Whitener, inner, load
 from mne_posthoc.decoding._groups._participant import Sample, _evidence
+from mne_posthoc.linear.noise._separable import GroupNoise, Whitener, inner, load
 
 SIZES = st.integers(1, 3)
 

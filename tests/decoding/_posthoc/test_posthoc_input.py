@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold, LeaveOneOut
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc.covariance import L2, Kronecker, Shrinkage, SpatioTemporal
-from mne_posthoc.linear.splits import _plan
+from mne_posthoc.linear import _plan
 from mne_posthoc.patterns import GaussianWindow, Smooth
 
 

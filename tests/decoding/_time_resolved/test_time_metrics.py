@@ -7,7 +7,7 @@ from scipy.stats import pearsonr
 from sklearn.metrics import f1_score, get_scorer, make_scorer, roc_auc_score
 
 from mne_posthoc import TimeResolvedClassifier, TimeResolvedRegressor
-from mne_posthoc.decoding._time_resolved import _metrics
+from mne_posthoc.decoding import _sample_scores as _metrics
 
 
 @pytest.mark.parametrize("generalize", [False, True])

@@ -19,7 +19,7 @@ from mne_posthoc import (
     get_pattern,
 )
 from mne_posthoc.covariance import L2, Kronecker, NoisePrior, Shrinkage, SpatioTemporal
-from mne_posthoc.decoding._time_resolved import _denoise
+from mne_posthoc.decoding import _sample_denoise as _denoise
 from mne_posthoc.patterns import Denoise, GaussianWindow
 from mne_posthoc.preprocessing import make_preprocessor
 

@@ -7,7 +7,7 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import roc_auc_score
 
-from mne_posthoc.decoding._windows import _discriminant as algebra
+from mne_posthoc.decoding import _discriminant as algebra
 from mne_posthoc.linear._logistic_penalty import penalty_setting
 
 

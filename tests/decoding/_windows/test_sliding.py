@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
 from mne_posthoc import SlidingDiscriminator, WindowDiscriminator, read_model
+from mne_posthoc._stats._shuffles import permute
 from mne_posthoc.covariance import Shrinkage
-from mne_posthoc.decoding._windows._permutations import permute
 
 
 def test_finds_the_planted_time(planted, tmp_path):

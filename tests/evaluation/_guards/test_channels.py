@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from mne_posthoc import PostHocClassifier, read_model, write_model
-from mne_posthoc._arrays._padding import mark_window
+from mne_posthoc._arrays._picks import mark_window
 from mne_posthoc.preprocessing import Baseline
 
 KINDS = ("stim", "eeg", "eeg", "eog", "eeg", "misc")

@@ -9,7 +9,7 @@ from mne_posthoc.evaluation._guards._order import (
     _trend,
     find_order,
 )
-from mne_posthoc.evaluation._statistics._resampling import prepare
+from mne_posthoc.evaluation._resampling import prepare
 
 APART = 60 * np.arange(60)
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from sklearn.model_selection import LeaveOneGroupOut
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
+from mne_posthoc._stats._folds import group_folds
 from mne_posthoc.evaluation import BlockFolds
-from mne_posthoc.evaluation._guards._splitters import group_folds
 
 
 @given(

@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter
 from sklearn.pipeline import make_pipeline
 
 from mne_posthoc import PostHocClassifier, TimeResolvedClassifier
+from mne_posthoc.evaluation import _permutation_over_time as _permutation
 from mne_posthoc.evaluation import cluster_test, evaluate, permutation_test_over_time
-from mne_posthoc.evaluation._over_time import _permutation
 from mne_posthoc.preprocessing import Baseline
 
 QUICK = {"pattern": None, "robust": False}

@@ -11,13 +11,12 @@ from sklearn.model_selection import KFold, RepeatedStratifiedKFold
 from sklearn.pipeline import make_pipeline
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
-from mne_posthoc.decoding._posthoc._model import PostHocModel
+from mne_posthoc._stats._metrics import make_metric
+from mne_posthoc.decoding._posthoc import PostHocModel
 from mne_posthoc.evaluation import permutation_test
-from mne_posthoc.evaluation._metrics import make_metric
 from mne_posthoc.evaluation._participants import load
-from mne_posthoc.evaluation._statistics._permutation import is_cheap, shares_folds
-from mne_posthoc.evaluation._statistics._resampling import cross_validated, prepare
-from mne_posthoc.evaluation._statistics._shuffling import draw_shuffles
+from mne_posthoc.evaluation._permutation import is_cheap, shares_folds
+from mne_posthoc.evaluation._resampling import cross_validated, draw_shuffles, prepare
 from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.linear.noise import _components
 from mne_posthoc.preprocessing import Baseline
@@ -115,7 +114,7 @@ def test_p_is_uniform_on_noise(epochs):
     rng, options = np.random.default_rng(0), {"n_permutations": 19, "progress": False}
     with pytest.MonkeyPatch.context() as patch:  # random labels can follow the order
         patch.setattr(
-            "mne_posthoc.evaluation._guards._plan.find_order", lambda *_, **__: None
+            "mne_posthoc.evaluation._guards._folds.find_order", lambda *_, **__: None
         )
         p = [
             permutation_test(

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
+from mne_posthoc._stats._shuffles import shuffle
 from mne_posthoc.evaluation import bootstrap_pattern, compare_models, permutation_test
-from mne_posthoc.evaluation._statistics._compare import _sign_flip_p
-from mne_posthoc.evaluation._statistics._shuffling import shuffle
+from mne_posthoc.evaluation._compare import _sign_flip_p
 
 
 def tidy(scores):

@@ -11,8 +11,8 @@ from mne_posthoc.evaluation import (
     make_ladder,
     permutation_test,
 )
-from mne_posthoc.evaluation._transfer import _wrappers
-from mne_posthoc.evaluation._transfer._learning_curve import choose_sizes
+from mne_posthoc.evaluation import _leave_out as _wrappers
+from mne_posthoc.evaluation._learning_curve import choose_sizes
 from mne_posthoc.preprocessing import Rereference
 from mne_posthoc.viz import plot_learning_curve
 

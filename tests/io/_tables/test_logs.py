@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mne_posthoc.io import read_targets
-from mne_posthoc.io._tables._onsets import match_onsets
+from mne_posthoc.io._tables._matching import match_onsets
 
 
 @pytest.fixture(autouse=True)

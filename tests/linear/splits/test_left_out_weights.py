@@ -8,10 +8,10 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.multiclass import OneVsRestClassifier
 
 from mne_posthoc.linear._base_model import affine_weights
+from mne_posthoc.linear._leave_folds_out import Folds
+from mne_posthoc.linear._leave_one_out import LeaveOneOut
+from mne_posthoc.linear._left_out_weights import LeftOutWeights
 from mne_posthoc.linear._logistic_penalty import penalty_setting, read_penalty
-from mne_posthoc.linear.splits._folds import Folds
-from mne_posthoc.linear.splits._leave_one_out import LeaveOneOut
-from mne_posthoc.linear.splits._left_out_weights import LeftOutWeights
 
 each_form = pytest.mark.parametrize("p", [5, 40], ids=["primal", "dual"])
 

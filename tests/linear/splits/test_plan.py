@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mne_posthoc.linear._coding import code_classes, code_targets
-from mne_posthoc.linear.splits._plan import check_memory, plan_by_size
+from mne_posthoc.linear._plan import check_memory, plan_by_size
 
 
 def regression(n):

@@ -6,9 +6,12 @@ from numpy.testing import assert_allclose
 
 from mne_posthoc.linear._coding import code_classes, code_targets
 from mne_posthoc.linear._decomposition import decompose, left_out_patterns
-from mne_posthoc.linear.splits._blockwise import BlockwiseLeaveOneOut, find_blocks
-from mne_posthoc.linear.splits._folds import Folds
-from mne_posthoc.linear.splits._leave_one_out import LeaveOneOut
+from mne_posthoc.linear._leave_folds_out import Folds
+from mne_posthoc.linear._leave_one_out import (
+    BlockwiseLeaveOneOut,
+    LeaveOneOut,
+    find_blocks,
+)
 
 N = 18
 FOLDS = {

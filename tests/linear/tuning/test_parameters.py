@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_posthoc.linear.tuning._parameters import Parameter, SearchSpace
+from mne_posthoc.linear._parameters import Parameter, SearchSpace
 
 
 @pytest.mark.parametrize("scale", ["linear", "log", "logit"])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from mne_posthoc import TimeResolvedClassifier, TimeResolvedRegressor
 from mne_posthoc.evaluation import cluster_test, evaluate, permutation_test_over_time
 from mne_posthoc.viz import plot_generalization, plot_time_course
-from mne_posthoc.viz._over_time._course import _peaks
+from mne_posthoc.viz._over_time import _peaks
 
 QUICK = {"pattern": None, "robust": False}
 

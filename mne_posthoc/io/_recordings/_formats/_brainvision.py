@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne
 
-from ...._arrays._checks import note
+from ...._text import note
 from .._recording import Reading, Recording, cut_off, set_spans
 
 _GREEK_MU = "\u03bcV"  # MNE knows only the micro sign, which looks the same

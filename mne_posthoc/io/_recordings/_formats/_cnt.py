@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ...._arrays._checks import note
+from ...._text import note
 from .._recording import (
     Reading,
     Recording,

@@ -8,11 +8,11 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ...._arrays._picks import names_of
+from ...._events._triggers import is_status
 from ...._typing import Array
-from ....preprocessing._channels import names_of
 from ....preprocessing._raw._edf_header import Header, bands_of, read_header, weakest
 from ....preprocessing._raw._inputs import Guess, is_scalp_name, type_in_name
-from ....preprocessing._raw._triggers import is_status
 from .._recording import (
     NO_SAMPLE,
     Reading,

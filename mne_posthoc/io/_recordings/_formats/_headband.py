@@ -11,12 +11,12 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ...._arrays._checks import listing, note
+from ...._text import listing, note
 from ...._typing import Array
 from ....preprocessing._raw._inputs import SPARE, Guess, is_scalp_name, type_in_name
 from ..._tables._cells import is_missing
+from ..._tables._file import decode
 from ..._tables._table import HEAD, TOTAL, as_text, fold, trim
-from ..._tables._text import decode
 from .._recording import (
     Reading,
     Recording,

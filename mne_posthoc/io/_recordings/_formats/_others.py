@@ -6,8 +6,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ....preprocessing._channels import names_of
-from ....preprocessing._raw._annotations import list_annotations, repeats
+from ...._arrays._picks import names_of
+from ...._events._annotations import list_annotations, repeats
 from .._recording import (
     Reading,
     Recording,

@@ -7,10 +7,10 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ...._arrays._checks import listing, note
+from ...._events._triggers import read_triggers
+from ...._text import listing, note
 from ...._typing import Array
 from ....preprocessing._raw._inputs import type_in_header, type_in_name
-from ....preprocessing._raw._triggers import read_triggers
 from ..._tables._table import as_text
 from .._recording import (
     Reading,

@@ -1,0 +1,1 @@
+"""Events: what annotations mean, the codes on trigger lines, and the choice."""

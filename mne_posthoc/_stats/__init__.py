@@ -1,0 +1,1 @@
+"""Metrics, folds, shuffles and tests of significance, on arrays."""

@@ -1,0 +1,187 @@
+"""Every way to split epochs into training and test sets."""
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import (
+    BaseCrossValidator,
+    GroupKFold,
+    KFold,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
+
+from .._text import note
+from .._typing import Array
+
+Folds = list[tuple[Array, Array]]
+
+
+class BlockFolds(BaseCrossValidator):
+    """Folds of consecutive epochs, for epochs that overlap or come in streaks.
+
+    As ``cv`` of :func:`evaluate` or :func:`permutation_test`, the blocks follow the
+    order of recording, and training epochs that share samples with the test block are
+    left out. If a block would lack a class, each class is cut into blocks by itself.
+    Elsewhere this is :class:`~sklearn.model_selection.KFold` without shuffling.
+
+    Parameters
+    ----------
+    n_splits : int
+        The number of folds.
+
+    See Also
+    --------
+    evaluate : Its ``groups`` keep whole runs together.
+
+    Examples
+    --------
+    >>> from mne_posthoc.evaluation import BlockFolds
+    >>> [test.tolist() for _, test in BlockFolds(2).split(range(6))]
+    [[0, 1, 2], [3, 4, 5]]
+    """
+
+    def __init__(self, n_splits: int = 10) -> None:
+        self.n_splits = KFold(n_splits).n_splits  # which checks it
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of folds.
+
+        Parameters
+        ----------
+        X, y, groups : object
+            Not used.
+
+        Returns
+        -------
+        int
+            ``n_splits``.
+        """
+        return int(self.n_splits)
+
+    def _iter_test_indices(
+        self, X: Any = None, y: Any = None, groups: Any = None
+    ) -> Iterator[Array]:
+        return (test for _, test in KFold(self.n_splits).split(X))
+
+
+def count_folds(y: Array, asked: int, *, classify: bool) -> int:
+    """Return the number of folds, fewer than asked if each could not be scored."""
+    if classify:
+        most = int(np.unique(y, return_counts=True)[1].min())
+        cause = f"the smallest class has {most} epochs"
+    else:
+        most = len(y) // 3
+        cause = f"there are {len(y)} epochs, and a correlation needs three"
+    if most < 2:
+        raise ValueError(f"Too few epochs for two folds: {cause}.")
+    if most < asked:
+        note(f"Using {most} folds and not cv={asked}: {cause}.")
+    return min(asked, most)
+
+
+def shuffled_folds(y: Array, n_folds: int, seed: int, *, classify: bool) -> Folds:
+    """Deal out single epochs."""
+    splitter = StratifiedKFold if classify else KFold
+    return list(splitter(n_folds, shuffle=True, random_state=seed).split(y, y))
+
+
+def block_folds(
+    y: Array, order: Array, n_folds: int, *, classify: bool
+) -> tuple[Folds, str]:
+    """Cut the recording into blocks, or each class if a block would lack one."""
+    fold = np.argsort(order) * n_folds // len(y)
+    if not classify or _all_hold_all(fold, y, n_folds):
+        return _as_folds(fold, n_folds), "blocks of consecutive epochs"
+    for label in np.unique(y):
+        own = order[y[order] == label]
+        fold[own] = np.arange(len(own)) * n_folds // len(own)
+    return _as_folds(fold, n_folds), "blocks of consecutive epochs of each class"
+
+
+def group_folds(
+    y: Array, groups: Array, asked: int, seed: int, *, classify: bool
+) -> Folds:
+    """Deal out whole groups, into no more folds than can each be scored."""
+    n_groups = len(set(groups))
+    if n_groups < 2:
+        raise ValueError("All epochs are in one group, so none can be left out.")
+    if not classify:
+        constant = (pd.Series(y).groupby(groups).nunique() == 1).all()
+        most = max(n_groups // 3, 2) if constant and n_groups >= 4 else n_groups
+        splitter = GroupKFold(min(asked, most), shuffle=True, random_state=seed)
+        return list(splitter.split(y, y, groups))
+    codes = pd.factorize(groups)[0]
+    counts = pd.crosstab(codes, y).to_numpy()  # (n_groups, n_classes)
+    n_folds = max(min(asked, int(np.count_nonzero(counts, axis=0).min())), 2)
+    splitter = StratifiedGroupKFold(n_folds, shuffle=True, random_state=seed)
+    fold = np.empty(len(y), dtype=int)
+    for number, (_, test) in enumerate(splitter.split(y, y, groups)):
+        fold[test] = number
+    if not _all_hold_all(fold, y, n_folds):  # it may even leave a fold empty
+        fold = _deal(counts, n_folds, seed)[codes]
+    return _as_folds(fold, n_folds)
+
+
+def _deal(counts: Array, n_folds: int, seed: int) -> Array:
+    """Give each group to the fold that most lacks its classes, rare classes first."""
+    present = counts > 0
+    rarity = np.where(present, present.sum(axis=0), np.inf).min(axis=1)
+    lots = np.random.default_rng(seed).random(len(counts))
+    held = np.zeros((n_folds, counts.shape[1]))
+    fold = np.empty(len(counts), dtype=int)
+    for group in np.lexsort((lots, rarity)):
+        own = held[:, present[group]]
+        keys = (held.sum(axis=1), own.sum(axis=1), np.count_nonzero(own, axis=1))
+        fold[group] = np.lexsort(keys)[0]
+        held[fold[group]] += counts[group]
+    return fold
+
+
+def _all_hold_all(fold: Array, y: Array, n_folds: int) -> bool:
+    """Tell whether every fold has every class."""
+    return len(set(zip(fold, y, strict=True))) == n_folds * len(set(y))
+
+
+def _as_folds(fold: Array, n_folds: int) -> Folds:
+    """Turn each epoch's fold into training and test positions."""
+    return [
+        (np.flatnonzero(fold != number), np.flatnonzero(fold == number))
+        for number in range(n_folds)
+    ]
+
+
+def make_folds(cv: Any, codes: Array, groups: Any = None) -> Folds:
+    """Split the epochs so that each is tested once, by a model that saw all classes."""
+    if groups is not None and isinstance(cv, Integral):
+        cv = GroupKFold(cv)
+    splitter = check_cv(cv, codes, classifier=True)
+    folds = [
+        (np.asarray(train), np.asarray(test))
+        for train, test in splitter.split(np.zeros((len(codes), 1)), codes, groups)
+    ]
+    tested = np.sort(np.concatenate([test for _, test in folds]))
+    if not np.array_equal(tested, np.arange(len(codes))) or any(
+        np.isin(test, train).any() for train, test in folds
+    ):
+        raise ValueError(
+            "cv must hold out every epoch exactly once. Use a splitter such as "
+            "StratifiedKFold, GroupKFold or LeaveOneOut."
+        )
+    if groups is not None and any(
+        np.isin(groups[test], groups[train]).any() for train, test in folds
+    ):
+        raise ValueError(
+            "cv puts a group on both sides of a split. Use a splitter for groups, such "
+            "as GroupKFold, or leave groups out."
+        )
+    if any(len(np.unique(codes[train])) <= codes.max() for train, _ in folds):
+        raise ValueError(
+            "A training fold of cv lacks one of the classes. Use stratified folds, or "
+            "groups that share the classes."
+        )
+    return folds

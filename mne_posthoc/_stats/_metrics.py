@@ -1,0 +1,315 @@
+"""What a score measures: its value, range and chance level, for any scorer."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import hyp2f1
+from scipy.stats import rankdata
+from sklearn.base import BaseEstimator
+from sklearn.metrics import get_scorer, get_scorer_names
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+
+from .._typing import Array
+
+_METHODS = ("predict", "decision_function", "predict_proba")
+
+# By a pattern for scikit-learn's names: the lowest score, the highest, and chance.
+_RANGES = {
+    "r|matthews_corrcoef": (-1.0, 1.0, 0.0),
+    "roc_auc(_ov.*)?": (0.0, 1.0, 0.5),
+    "r2|explained_variance|d2_.*": (-np.inf, 1.0, 0.0),
+    "neg_(log_loss|brier_score|negative_likelihood_ratio|.*_error|.*_deviance)": (
+        -np.inf, 0.0, None,
+    ),
+    "(balanced_|top_k_)?accuracy|average_precision|(f1|precision|recall|jaccard)"
+    "(_m[ai]cro|_weighted)?": (0.0, 1.0, None),
+}  # fmt: skip
+_LABELS = {
+    "r": "Pearson's r",
+    "r2": "R²",
+    "f1": "F1",
+    "matthews_corrcoef": "Matthews correlation",
+}
+_OF_REGRESSION = "r|r2|explained_variance|d2_abs.*|neg_.*_(error|deviance)"
+# Means over epochs, which mean the same in a fold that lacks a class.
+_OF_EACH_EPOCH = "accuracy|neg_mean_.*"
+_N_GUESSES = 60
+
+
+def score(y: Array, output: Array, classes: Array | None) -> float:
+    """Score outputs, or return NaN if these targets cannot be scored.
+
+    Several classes give the mean AUC of each against the rest. A constant output is
+    at chance.
+    """
+    if classes is None:
+        if len(y) < 3 or np.ptp(y) == 0:
+            return np.nan
+        return float(np.corrcoef(y, output)[0, 1]) if np.ptp(output) else 0.0
+    if output.ndim == 1:
+        return float(roc_auc(y == classes[1], output))
+    each = [roc_auc(y == c, output[:, i]) for i, c in enumerate(classes)]
+    return float(np.mean(each))
+
+
+def score_folds(
+    y: Array, outputs: list[Array], tests: list[Array], classes: Array | None
+) -> tuple[float, float, Array]:
+    """Return the score, the score of the pooled outputs, and each fold's score.
+
+    The score is the mean over folds. Pooling compares outputs of different fits, whose
+    offsets run against the test targets (what a test fold has more of, its training
+    set has less of), so it falls below chance on noise. It stands in only if a fold
+    cannot be scored.
+
+    The r of a few epochs is too close to zero, and so is a mean of many such. Small
+    folds are therefore pooled, after each fold's means are taken out.
+    """
+    pairs = zip(tests, outputs, strict=True)
+    by_fold = np.array([score(y[test], output, classes) for test, output in pairs])
+    pooled = score(y[np.concatenate(tests)], np.concatenate(outputs), classes)
+    if np.isnan(by_fold).any():
+        return pooled, pooled, by_fold
+    if classes is None and are_small(tests):
+        targets = np.concatenate([_centred(y[test]) for test in tests])
+        centred = np.concatenate([_centred(output) for output in outputs])
+        return score(targets, centred, None), pooled, by_fold
+    return float(by_fold.mean()), pooled, by_fold
+
+
+def are_small(tests: list[Array]) -> bool:
+    """Tell whether the mean r of these folds can be too low by more than 0.02."""
+    return bool(np.mean([len(test) for test in tests]) < 10)
+
+
+def unbiased_r(r: Array, n_epochs: int) -> Array:
+    """Return Olkin and Pratt's unbiased estimate, where only each fold's r is known."""
+    r = np.clip(r, -1, 1)
+    safe = np.minimum(1 - r**2, 1 - 1e-12)
+    return r * hyp2f1(0.5, 0.5, (n_epochs - 2) / 2, safe)
+
+
+def _centred(values: Array) -> Array:
+    """Take out the mean, exactly so from a constant."""
+    return values - values.mean() if np.ptp(values) else np.zeros(len(values))
+
+
+def roc_auc(positive: Array, output: Array) -> Any:
+    """Compute the area under the ROC curve from the ranks, for each column."""
+    n_positive, n_negative = positive.sum(), (~positive).sum()
+    if not n_positive or not n_negative:
+        return np.nan
+    ranks = rankdata(output, axis=0)[positive].sum(axis=0)
+    return (ranks - n_positive * (n_positive + 1) / 2) / (n_positive * n_negative)
+
+
+class Replay(BaseEstimator):
+    """Stored outputs, as a model that a scorer can call with the epochs' positions."""
+
+    def __init__(self, responses: dict[str, Array], classes: Array | None) -> None:
+        self.responses = responses
+        self.classes = classes
+        self.classes_ = classes
+
+    def predict(self, X: Array) -> Array:
+        """Repeat the predictions."""
+        return self.responses["predict"][X]
+
+    @available_if(lambda self: "decision_function" in self.responses)
+    def decision_function(self, X: Array) -> Array:
+        """Repeat the decision values."""
+        return self.responses["decision_function"][X]
+
+    @available_if(lambda self: "predict_proba" in self.responses)
+    def predict_proba(self, X: Array) -> Array:
+        """Repeat the probabilities."""
+        return self.responses["predict_proba"][X]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "regressor" if self.classes is None else "classifier"
+        return tags
+
+
+def responses_of(model: Any, X: Any) -> dict[str, Array]:
+    """Collect every kind of output that the model has, by the method's name."""
+    return {m: np.asarray(getattr(model, m)(X)) for m in _METHODS if hasattr(model, m)}
+
+
+def is_graded(model: Any) -> bool:
+    """Tell whether a classifier gives more than labels."""
+    return any(hasattr(model, method) for method in _METHODS[1:])
+
+
+def graded_output(model: Any, X: Any, n_classes: int) -> Array:
+    """Return one column for two classes, else one for each class."""
+    # Probabilities round to one, which ties ranks; with several classes they are
+    # needed all the same, as a decision value means nothing without the others.
+    methods = _METHODS[1:]
+    for method in methods if n_classes == 2 else methods[::-1]:
+        if hasattr(model, method):
+            output = np.asarray(getattr(model, method)(X), dtype=float)
+            output = output.reshape(len(output), -1)
+            if output.shape[1] not in ((1, 2) if n_classes == 2 else (n_classes,)):
+                raise ValueError(
+                    f"{type(model).__name__}.{method} gives {output.shape[1]} values "
+                    f"for each epoch, but there are {n_classes} classes."
+                )
+            return output[:, -1] if n_classes == 2 else output
+    raise TypeError(
+        f"{type(model).__name__} has no decision_function or predict_proba, one of "
+        "which ROC-AUC needs. Set scoring='balanced_accuracy'."
+    )
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A measure of performance, for which higher is better.
+
+    Attributes
+    ----------
+    name : str
+        As in the column ``metric``.
+    scoring : str | callable | None
+        What scikit-learn is given. None for this package's own ROC-AUC and r.
+    """
+
+    name: str
+    scoring: Any = None
+
+    @property
+    def label(self) -> str:
+        """The name for a sentence or an axis."""
+        words = self.name.replace("roc_auc", "ROC-AUC").replace("_", " ")
+        return _LABELS.get(self.name, re.sub("^neg ", "negative ", words))
+
+    @property
+    def low(self) -> float:
+        """The lowest possible score."""
+        return self._range[0]
+
+    @property
+    def high(self) -> float:
+        """The highest possible score."""
+        return self._range[1]
+
+    @property
+    def _range(self) -> tuple[float, float, float | None]:
+        known = (v for key, v in _RANGES.items() if re.fullmatch(key, self.name))
+        return next(known, (-np.inf, np.inf, None))
+
+    @property
+    def needs_large_folds(self) -> bool:
+        """Whether the score is relative to the spread of the fold's own targets."""
+        return bool(re.fullmatch("r2|explained_variance|d2_abs.*", self.name))
+
+    def can_score(self, y: Array, classes: Array | None) -> bool:
+        """Tell whether these test targets are enough for a score."""
+        if re.fullmatch(_OF_EACH_EPOCH, self.name):
+            return True
+        if classes is not None:
+            return len(np.unique(y)) == len(classes)
+        return len(y) > 2 and bool(np.ptp(y))
+
+    def score(self, model: Any, X: Any, y: Array, classes: Array | None) -> float:
+        """Score a fitted model on test data; NaN if those are too few or uniform."""
+        if not self.can_score(y, classes):
+            return np.nan
+        if self.scoring is None and classes is None:
+            return score(y, np.ravel(model.predict(X)), None)
+        if self.scoring is None and classes is not None:
+            return score(y, graded_output(model, X, len(classes)), classes)
+        if not isinstance(self.scoring, str):
+            return float(self.scoring(model, X, y))
+        if classes is not None and 1 not in classes.tolist():
+            # F1 and its kin take 1 as positive. Let that be the class that sorts last.
+            responses = responses_of(model, X)
+            responses["predict"] = np.searchsorted(classes, responses["predict"])
+            model = Replay(responses, np.arange(len(classes)))
+            X, y = np.arange(len(y)), np.searchsorted(classes, y)
+        return float(get_scorer(self.scoring)(model, X, y))
+
+    def score_responses(
+        self, responses: dict[str, Array], y: Array, classes: Array | None
+    ) -> float:
+        """Score stored outputs; NaN if the scorer needs the model or the data."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                model = Replay(responses, classes)
+                return self.score(model, np.arange(len(y)), y, classes)
+        except Exception:
+            return np.nan
+
+    def chance(self, y: Array | None = None, classes: Array | None = None) -> float:
+        """Return the score of the best guess that ignores the data; NaN if unknown."""
+        if (fixed := self._range[2]) is not None or y is None:
+            return np.nan if fixed is None else fixed
+        if self.name == "balanced_accuracy" and classes is not None:
+            return 1 / len(classes)
+        # Pairing every target with every guess gives a random guess without noise.
+        places = (np.arange(_N_GUESSES) + 0.5) * len(y) / _N_GUESSES
+        constants = [np.mean(y), np.median(y)] if classes is None else classes
+        guesses = [np.sort(y)[places.astype(int)], *np.reshape(constants, (-1, 1))]
+        scores = []
+        for guess in guesses:
+            responses = {"predict": np.tile(guess, len(y))}
+            if classes is not None:
+                shares = np.mean(y[:, None] == classes, axis=0)
+                responses["predict_proba"] = np.tile(shares, (len(y) * len(guess), 1))
+                logs = np.log(responses["predict_proba"])
+                responses["decision_function"] = (
+                    logs[:, 1] if len(classes) == 2 else logs
+                )
+            scores.append(
+                self.score_responses(responses, y.repeat(len(guess)), classes)
+            )
+        return round(float(np.fmax.reduce(scores)), 12) + 0.0
+
+
+def make_metric(scoring: Any, classify: bool) -> Metric:
+    """Check the argument ``scoring``, before any work is done."""
+    own = Metric("roc_auc" if classify else "r")
+    if scoring is None:
+        return own
+    if callable(scoring):
+        if getattr(scoring, "__module__", "").startswith("sklearn.metrics._") and (
+            not hasattr(scoring, "get_metadata_routing")
+        ):
+            raise ValueError(
+                f"scoring={_name_of(scoring)} is a metric and not a scorer. Give its "
+                "name as a string, or wrap it in sklearn.metrics.make_scorer."
+            )
+        return Metric(_name_of(scoring), scoring)
+    if not isinstance(scoring, str) or scoring not in ["r", *get_scorer_names()]:
+        raise ValueError(
+            "scoring must be one scikit-learn scorer or its name, such as "
+            f"'balanced_accuracy' or 'r2'; got {scoring!r}. "
+            "sklearn.metrics.get_scorer_names() lists the names."
+        )
+    if bool(re.fullmatch(_OF_REGRESSION, scoring)) == classify:
+        kinds = ["classifiers", "regressors"][:: -1 if classify else 1]
+        raise ValueError(
+            f"scoring={scoring!r} is for {kinds[0]}, but the models are {kinds[1]}."
+        )
+    return own if scoring == own.name else Metric(scoring, scoring)
+
+
+def _name_of(scorer: Any) -> str:
+    """Name a scorer as scikit-learn does, or else after its function."""
+    text = repr(scorer)
+    for name in get_scorer_names():
+        if repr(get_scorer(name)) == text:
+            return str(name)
+    if found := re.match(r"make_scorer\((\w+)", text):
+        return "neg_" * ("greater_is_better=False" in text) + found[1]
+    name = getattr(scorer, "__name__", "")
+    return name if name.isidentifier() else "score"
+
+
+def diagonal_of(scores: Array) -> Array:
+    """Return a time course as it is, and the diagonal of a matrix."""
+    return scores if scores.ndim == 1 else np.diagonal(scores)

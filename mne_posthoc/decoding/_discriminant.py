@@ -1,0 +1,173 @@
+"""Spatial discriminants in which every sample of an epoch is an observation.
+
+The data are (n_epochs, n_channels, n_times), centred and scaled by channel, and the
+labels are zeros and ones.
+
+A held-out score is the epoch's mean less that of the training epochs, times a filter
+whose output has unit variance on the training samples (the ridge counted in). The
+intercept and the length of a filter that was learned without an epoch both depend on
+that epoch's label, and either would drag the pooled ROC curve below chance.
+"""
+
+import numpy as np
+from scipy import linalg, stats
+from scipy.special import expit
+
+from .._typing import Array
+from ..linear._bayesian_logistic import logistic_mode
+
+# Enough to keep rank-deficient and separable data finite.
+_LEAST_SHRINKAGE = 1e-7
+# One Newton step is trusted while it moves the log odds less than this (RMS).
+_SMALL_STEP = 0.2
+
+
+def as_samples(data: Array) -> Array:
+    """Return (n_epochs * n_times, n_channels), epoch after epoch."""
+    return data.transpose(0, 2, 1).reshape(-1, data.shape[1])
+
+
+def ledoit_wolf_shrinkage(data: Array) -> float:
+    """Estimate the shrinkage, with epochs and not samples as the independent units."""
+    n_epochs, n_channels, n_times = data.shape
+    samples = as_samples(data)
+    covariance = samples.T @ samples / len(samples)
+    size = np.sum(covariance**2)
+    spread = size - np.trace(covariance) ** 2 / n_channels
+    each = sum(
+        np.sum((block.mT @ block if n_times < n_channels else block @ block.mT) ** 2)
+        for block in (data[rows] for rows in _blocks(n_epochs))
+    )
+    error = (each / n_times**2 / n_epochs - size) / n_epochs
+    return float(np.clip(error / spread, 0, 1)) if spread > 0 else 1.0
+
+
+def ridge_penalty(data: Array, shrinkage: float) -> float:
+    """Return what shrinking adds to the diagonal of the samples' scatter matrix."""
+    shrinkage = np.clip(shrinkage, _LEAST_SHRINKAGE, 0.999)
+    return float(shrinkage / (1 - shrinkage) * data.shape[0] * data.shape[2])
+
+
+def fit_lda(data: Array, y: Array, ridge: float) -> tuple[Array, float]:
+    """Return the filter and intercept of a sample's Gaussian log odds."""
+    means = np.array([data[y == label].mean(axis=(0, 2)) for label in (0, 1)])
+    residuals = as_samples(data - means[y][:, :, None])
+    scatter = residuals.T @ residuals + ridge * np.eye(data.shape[1])
+    root = linalg.cho_factor(scatter)
+    weights = len(residuals) * linalg.cho_solve(root, means[1] - means[0])
+    return weights, np.log(y.mean() / (1 - y.mean())) - weights @ means.mean(axis=0)
+
+
+def fit_logistic(data: Array, y: Array, ridge: float) -> tuple[Array, float]:
+    """Return the filter and intercept of a logistic regression of the samples."""
+    weights = logistic_mode(*_logistic_problem(data, y, ridge))[0]
+    return weights[:-1], weights[-1]
+
+
+def lda_left_out(data: Array, labels: Array, ridge: float) -> Array:
+    """Leave out each epoch in closed form, for labels (n_epochs, n_labellings).
+
+    The total scatter gives the filter the same direction as the scatter within the
+    classes. No label enters it, so another labelling costs only matrix products.
+    """
+    n_epochs, n_channels, n_times = data.shape
+    samples = as_samples(data)
+    root = np.linalg.cholesky(samples.T @ samples + ridge * np.eye(n_channels))
+    white = linalg.lapack.dtrtri(root, lower=True)[0] @ data
+    means, centred = white.mean(axis=2), labels - labels.mean(axis=0)
+    total = means.T @ centred  # (n_channels, n_labellings)
+    scores = np.empty(labels.shape)
+    for rows in _blocks(n_epochs):
+        factor = _downdate(_removed(white[rows], n_epochs))
+        test = means[rows] * n_epochs / (n_epochs - 1)
+        solved = _solve(factor, test)
+        # Without the epoch, total loses label * test. The scatter's inverse is the
+        # inner product in which the rest is multiplied by test, and by itself.
+        label, cross = centred[rows], solved @ total
+        own = np.sum(solved * test, axis=1, keepdims=True)
+        power = np.sum(total**2, axis=0) + np.sum((factor @ total) ** 2, axis=1)
+        power = power - 2 * label * cross + label**2 * own
+        scores[rows] = per_deviation(cross - label * own, power)
+    return scores * np.sqrt((n_epochs - 1) * n_times)
+
+
+def lda_held_out(train: Array, labels: Array, test: Array, ridge: float) -> Array:
+    """Score test epochs as :func:`lda_left_out` does, for each labelling."""
+    centre = train.mean(axis=(0, 2))
+    samples = as_samples(train) - centre
+    root = linalg.cho_factor(samples.T @ samples + ridge * np.eye(len(centre)))
+    total = train.mean(axis=2).T @ (labels - labels.mean(axis=0))
+    weights = linalg.cho_solve(root, total)
+    variance = np.sum(weights * total, axis=0) / len(samples)
+    return per_deviation((test.mean(axis=2) - centre) @ weights, variance)
+
+
+def logistic_left_out(data: Array, y: Array, ridge: float) -> Array:
+    """Leave out each epoch by one Newton step, and refit where that step is long."""
+    n_epochs, _, n_times = data.shape
+    design, targets, precision = _logistic_problem(data, y, ridge)
+    weights, root, _ = logistic_mode(design, targets, precision)
+    inverse_root = linalg.lapack.dtrtri(root, lower=True)[0]
+    white = (design @ inverse_root.T).reshape(n_epochs, n_times, -1).mT
+    probability = expit(design @ weights).reshape(n_epochs, 1, n_times)
+    gradients = np.sum(white * (y[:, None, None] - probability), axis=2)
+    curved = white * np.sqrt(probability * (1 - probability))
+    parts = [_solve(_downdate(curved[r]), gradients[r]) for r in _blocks(n_epochs)]
+    steps = np.concatenate(parts) @ inverse_root
+    scatter = design.T @ design
+    left_out = weights - steps
+    moved = np.sum(steps @ scatter * steps, axis=1) / len(design)
+    for epoch in np.flatnonzero(moved > _SMALL_STEP**2):
+        keep = np.arange(len(design)) // n_times != epoch
+        left_out[epoch] = logistic_mode(
+            design[keep], targets[keep], precision, weights
+        )[0]
+    filters = left_out[:, :-1]
+    power = np.sum((filters @ scatter[:-1, :-1] + ridge * filters) * filters, axis=1)
+    power -= np.sum((filters[:, None] @ _removed(data, n_epochs)) ** 2, axis=(1, 2))
+    outputs = np.sum(data.mean(axis=2) * filters, axis=1) * n_epochs / (n_epochs - 1)
+    return per_deviation(outputs, power / (len(design) - n_times))
+
+
+def per_deviation(outputs: Array, variance: Array) -> Array:
+    """Divide by the standard deviation. A filter of zeros keeps its output of zero."""
+    return outputs / np.sqrt(np.where(variance > 0, variance, np.inf))
+
+
+def roc_areas(scores: Array, labels: Array) -> Array:
+    """Return the area under the ROC curve of each column."""
+    n_ones = labels.sum(axis=0)
+    ranks = np.sum(stats.rankdata(scores, axis=0) * labels, axis=0)
+    return (ranks - n_ones * (n_ones + 1) / 2) / (n_ones * (len(labels) - n_ones))
+
+
+def _logistic_problem(data: Array, y: Array, ridge: float) -> tuple[Array, ...]:
+    """Return design, targets and a penalty that shrinks as LDA's does at chance."""
+    samples = as_samples(data)
+    precision = np.r_[np.full(data.shape[1], ridge * y.var()), 1e-8]
+    return np.c_[samples, np.ones(len(samples))], y.repeat(data.shape[2]), precision
+
+
+def _blocks(n_epochs: int) -> list[slice]:
+    """Cut the epochs into blocks, to bound the memory."""
+    return [slice(start, start + 64) for start in range(0, n_epochs, 64)]
+
+
+def _removed(data: Array, n_epochs: int) -> Array:
+    """Return each epoch's Z: without the epoch, and centred anew, scatter loses ZZ'."""
+    shift = np.sqrt(data.shape[2] / (n_epochs - 1)) * data.mean(axis=2, keepdims=True)
+    return np.concatenate([data, shift], axis=2)
+
+
+def _downdate(removed: Array) -> Array:
+    """Return, for each Z, the F of fewest rows with (I - ZZ')^-1 = I + F'F."""
+    rows = removed.mT
+    if rows.shape[1] > rows.shape[2]:
+        rows = np.linalg.qr(rows).R
+    root = np.linalg.cholesky(np.eye(rows.shape[1]) - rows @ rows.mT)
+    return np.linalg.solve(root, rows)
+
+
+def _solve(factor: Array, vectors: Array) -> Array:
+    """Multiply each vector by its I + F'F."""
+    return vectors + (factor.mT @ (factor @ vectors[:, :, None]))[:, :, 0]

@@ -1,1 +1,0 @@
-"""The Gaussian process classifier on band power."""

@@ -1,1 +1,0 @@
-"""The post-hoc estimators, which filter all channels and times at once."""

@@ -1,0 +1,217 @@
+"""From epochs and targets to a filter for each sample."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._arrays._context import Context
+from .._arrays._layout import Layout
+from .._arrays._scaling import standardise
+from .._typing import Array
+from ..linear._chain import Chain
+from ..linear._coding import Coding
+from ..linear._parameters import SearchSpace, is_auto
+from ..linear.noise._samples import SampleNoise, SharedNoise
+from ._modifications import prepare_modifications
+from ._sample_denoise import denoise
+from ._sample_scores import correlation
+
+_N_SPLITS = 5
+# Tuning looks at no more samples than this, evenly spread.
+_MOST_TUNED_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class Filters:
+    """A fitted model, in the units of the data.
+
+    Attributes
+    ----------
+    weights, pattern, initial_pattern : ndarray, shape (n_outputs, n_channels, n_times)
+    intercept : ndarray, shape (n_outputs, n_times)
+        For classes that are equally frequent.
+    params : dict
+        The parameters of the modifications.
+    """
+
+    weights: Array
+    intercept: Array
+    pattern: Array
+    initial_pattern: Array
+    params: dict[str, float]
+
+
+class _Parts:
+    """The pattern and the noise of one training set.
+
+    Parameters
+    ----------
+    context : Context
+        Its data become the residuals.
+    design : ndarray, shape (n_epochs, 1 + q)
+        A column for the mean, then the targets.
+    cov : "auto" | covariance modification | None
+    denoised : bool
+    samples : slice
+        The samples that are to get a filter.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        design: Array,
+        cov: Any,
+        denoised: bool,
+        samples: slice = slice(None),
+    ) -> None:
+        epochs, self._samples = context.data, samples
+        fitted = np.tensordot(np.linalg.pinv(design), epochs, 1)
+        for epoch, row in zip(epochs, design, strict=True):
+            epoch -= np.tensordot(row, fitted, 1)
+        self.mean, self.initial = fitted[0], fitted[1:]
+        self.pattern = self.initial
+        # The part of the targets that the mean does not explain.
+        spread = np.linalg.qr(design).R[1:, 1:]
+        if denoised or is_auto(cov):
+            signal = np.tensordot(spread, self.initial, 1)
+            self._shared = SharedNoise(epochs, signal)
+        if denoised:
+            freedom = max(len(design) - design.shape[1], 1)
+            of_classes = len(context.readout) > len(self.initial)
+            self.pattern = denoise(
+                self.initial, np.sqrt(freedom) * spread, self._shared, of_classes
+            )
+        self._own = None
+        if not is_auto(cov):
+            model = prepare_modifications(cov, None, context)[0]
+            self._own = SampleNoise(model, epochs, samples)
+
+    def filters(self, pattern: Array, values: Array) -> Array:
+        """Return Σ̃ₜ⁻¹ pₜ, given the parameters of the covariance."""
+        if self._own is None:
+            return self._shared.solve(pattern, self._samples)
+        return self._own.solve(pattern, values)
+
+
+def fit_filters(
+    data: Array,
+    layout: Layout,
+    coding: Coding,
+    weighted: Coding,
+    names: list,
+    cov: Any,
+    pattern: Any,
+) -> Filters:
+    """Estimate pattern and noise, modify them, and solve for each sample.
+
+    ``coding`` has the caller's weights, and ``weighted`` also those against artifacts.
+    """
+    weights = weighted.weights
+    standard = standardise(data, layout, "channel", sample_weight=weights)
+    scale = standard.scale
+    context = Context(
+        layout, standard.epochs, scale, names, coding.readout, weighted.rows, weights
+    )
+    # Not centred anew, so that the intercept is that of the caller's mean target.
+    design = weighted.roots * np.column_stack([np.ones(len(data)), coding.columns])
+    steps = list(pattern) if isinstance(pattern, list | tuple) else [pattern]
+    denoised = bool(steps) and is_auto(steps[0])
+    model, chain, space = prepare_modifications(
+        None if is_auto(cov) else cov, steps[denoised:], context
+    )
+    if chain.steps and chain.only_weighs_times(0):
+        raise ValueError(
+            f"{type(chain.steps[0]).__name__} only weighs the times against each other,"
+            " and here each has a filter of its own. Use tmin and tmax instead."
+        )
+    cut = len(model.parameters)
+    values = space.values(space.start)[0]
+    if space.is_free.any():
+        values = _tune(context, design, cov, denoised, chain, space)
+    parts = _Parts(context, design, cov, denoised)
+    modified = chain.apply(parts.pattern[None] * scale, values[cut:])[0]
+    filters = parts.filters(modified / scale, values[:cut])
+    filters, offset = _normalize(filters, modified / scale, design, coding)
+    filters /= scale
+    mean = standard.mean + parts.mean * scale
+    return Filters(
+        filters,
+        offset - np.einsum("kct,ct->kt", filters, mean),
+        np.tensordot(coding.readout, modified, 1),
+        np.tensordot(coding.readout, parts.initial * scale, 1),
+        dict(zip(space.labels, values.tolist(), strict=True)),
+    )
+
+
+def _normalize(
+    filters: Array, pattern: Array, design: Array, coding: Coding
+) -> tuple[Array, Array]:
+    """Scale Σₜ⁻¹ pₜ to log odds or targets; also give the output of the mean epoch."""
+    n, columns = np.sum(design[:, 0] ** 2), design[:, 1:]
+    gain = np.einsum("qct,rct->tqr", filters, pattern)
+    if coding.labels is None:
+        mixing = np.linalg.inv(np.linalg.inv(columns.T @ columns) + gain)
+        weights = np.einsum("tqr,rct->qct", mixing, filters)
+        return weights, np.repeat(coding.offset[:, None], len(gain), axis=1)
+    first = np.unique(coding.labels, return_index=True)[1]
+    centres = coding.columns[first]  # where each class lies, in units of the patterns
+    weights = n * np.tensordot(centres, filters, 1)
+    distances = n * np.einsum("kq,tqr,kr->kt", centres, gain, centres)
+    offset = -distances / 2
+    if len(centres) == 2:
+        return np.diff(weights, axis=0), np.diff(offset, axis=0)
+    return weights, offset
+
+
+def _tune(
+    context: Context,
+    design: Array,
+    cov: Any,
+    denoised: bool,
+    chain: Chain,
+    space: SearchSpace,
+) -> Array:
+    """Maximise the held-out correlation, as a mean over time."""
+    epochs, scale = context.data, context.scale
+    samples = slice(None, None, -(-epochs.shape[2] // _MOST_TUNED_SAMPLES))
+    # Dealt out in the order of the targets, so that the splits are stratified.
+    order = np.lexsort(np.round(design[:, 1:] / design[:, :1], 12).T)
+    tests = [order[start::_N_SPLITS] for start in range(min(_N_SPLITS, len(order)))]
+    splits, held_out = [], []
+    for test in tests:
+        train = replace(context, data=np.delete(epochs, test, axis=0))
+        parts = _Parts(train, np.delete(design, test, axis=0), cov, denoised, samples)
+        splits.append(parts)
+        mean = np.multiply.outer(design[test, 0], parts.mean[:, samples])
+        held_out.append(epochs[test, :, samples] - mean)
+    cut = len(space.labels) - len(chain.parameters)
+    n_fixed = chain.n_fixed(space.is_free[cut:])
+    start = space.values(space.start)[0]
+    patterns = np.array([parts.pattern * scale for parts in splits])
+    fixed = chain.apply(patterns, start[cut:], stop=n_fixed)
+    truth = design[np.concatenate(tests), 1:].T
+
+    def loss(point: Array) -> float:
+        values = space.values(point)[0]
+        modified = chain.apply(fixed, values[cut:], start=n_fixed) / scale
+        outputs = [
+            np.einsum("qct,nct->tqn", parts.filters(own, values[:cut]), test)
+            for own, parts, test in zip(modified, splits, held_out, strict=True)
+        ]
+        r = correlation(np.concatenate(outputs, axis=2), truth)
+        # The weak pull settles what the data leave open.
+        pull = 1e-4 * np.sum((point - space.start)[space.is_pulled] ** 2)
+        return pull - float(r.mean())
+
+    point = space.start.copy()
+    for index in np.flatnonzero(~space.is_pulled):
+        tries = np.tile(point, (len(space.starts[index]), 1))
+        tries[:, index] = space.starts[index]
+        point = min(tries, key=loss)
+    options = {"maxiter": 15, "eps": 1e-5, "gtol": 1e-4}
+    found = minimize(
+        loss, point, method="L-BFGS-B", bounds=space.bounds, options=options
+    )
+    return space.values(found.x)[0]

@@ -1,0 +1,634 @@
+"""The estimators with one spatial filter for each sample."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import expit, softmax
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import column_or_1d
+
+from .._arrays._checks import warn_if_high_passed
+from .._arrays._epochs import check_length, is_epochs, names_columns, stack_epochs
+from .._arrays._layout import read_data
+from .._arrays._targets import resolve_targets
+from .._estimator._base import SensorModel
+from .._estimator._declaration import Declaration
+from .._estimator._inputs import class_weights, read_sample_weight
+from .._estimator._outputs import Outputs
+from .._text import joined, listing, note
+from .._typing import Array
+from ..linear._coding import Coding
+from ..linear._parameters import is_auto
+from ..linear.noise._components import epoch_weights
+from ._conditions import (
+    check_conditions,
+    check_found,
+    digests,
+    is_list,
+    pseudo_trials,
+    select,
+    unmatched,
+)
+from ._modifications import denoises, has_priors
+from ._posthoc import PostHocClassifier, PostHocRegressor
+from ._sample_filters import fit_filters
+from ._sample_scores import check_scoring, score_filters
+
+SHARED_PARAMETERS = """generalize : bool
+        Whether to apply the filter of each time at every time
+        (:term:`temporal generalization`). The filters are the same either way.
+    cov : "auto" | covariance modification | None
+        What you assume of the noise. "auto" gives all samples one covariance between
+        channels. With a modification from :mod:`mne_posthoc.covariance`, a sample gets
+        its own part of the modified covariance: ``Shrinkage`` uses that sample alone,
+        and the ``beta`` of ``Kronecker`` is the share of the common covariance. None
+        is each sample's own covariance as it is.
+    pattern : "auto" | pattern modification | callable | list | None
+        What you assume of the signal, from :mod:`mne_posthoc.patterns`. "auto" removes
+        noise from the :term:`pattern` with the help of the other samples. That makes
+        the filters of different training times more alike, so set None to interpret the
+        shape of a generalization matrix. The test times are never blurred.
+    robust : "auto" | bool
+        Whether to give less weight to training epochs with artifacts. "auto" does so
+        if ``cov`` is "auto".
+    picks : str | array-like | slice | None
+        The channels, as in MNE. None takes the good data channels.
+    tmin, tmax : float | None
+        The time window, in seconds."""
+
+SHARED_ATTRIBUTES = """times_ : ndarray, shape (n_times,)
+        The times in seconds, or the sample numbers for an array.
+    coef_ : ndarray, shape (n_outputs, n_channels, n_times)
+        The filters, for the data in their own units.
+    intercept_ : ndarray, shape (n_outputs, n_times)
+        What is added to each output.
+    pattern_, initial_pattern_ : ndarray, shape (n_outputs, n_channels, n_times)
+        The numbers behind :meth:`get_pattern`.
+    epoch_weights_ : ndarray, shape (n_epochs,) | None
+        What ``robust`` gave each epoch that was trained on, or None if it is off.
+    params_ : dict
+        The parameters of the modifications, the same for all times. Those that are
+        "auto" or a range are tuned on five inner splits, for the mean correlation."""
+
+
+class TimeResolvedModel(SensorModel, ABC):
+    """A linear model for each sample."""
+
+    _has_classes: ClassVar[bool] = False
+    _prior: Array | float = 0.0  # what the shares of the classes add to each output
+    _unmatched: tuple[Any, ...] = ()  # the items of test_on that no training epoch had
+    generalize: bool
+    cov: Any
+    pattern: Any
+    robust: bool | str
+    picks: Any
+    tmin: float | None
+    tmax: float | None
+    scoring: Any
+    train_on: Any
+    test_on: Any
+
+    def fit(self, X: Any, y: Any = None, *, sample_weight: Any = None) -> Self:
+        """Learn a filter for each sample.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            The training data. An array is (n_epochs, n_channels, n_times).
+        y : array-like | str | None
+            The targets of all epochs, or the name of a metadata column. For classes,
+            None means the event names.
+        sample_weight : array-like | str | None
+            The weight of each epoch, or its metadata column. It counts in the pattern
+            and the covariance. An epoch with weight zero is left out.
+
+        Returns
+        -------
+        self : object
+            The fitted model.
+        """
+        self._check_settings()
+        X = stack_epochs(X, y) if is_epochs(X) else X
+        data, layout = read_data(X, self.picks, self.tmin, self.tmax)
+        if data.ndim != 3:
+            raise ValueError(
+                f"{type(self).__name__} needs times, which a 2-D array does not have. "
+                "Pass Epochs or an (n_epochs, n_channels, n_times) array."
+            )
+        columns = y if names_columns(y, len(data)) else None
+        targets, names = resolve_targets(X, y, classes=self._has_classes)
+        check_length(targets, len(data))
+        check_found("train_on", unmatched(X, targets, self.train_on), X, targets)
+        chosen, y = select(X, targets, self.train_on)
+        if (given := read_sample_weight(X, sample_weight, len(data))) is not None:
+            y, chosen = y[given[chosen] > 0], chosen & (given > 0)
+            given = given[chosen]
+        data = data if chosen.all() else data[chosen]
+        coding, outputs, classes = self._code(y, names, given)
+        if len(data) < coding.columns.shape[1] + 3:
+            raise ValueError(
+                f"Too few epochs: got n_samples={len(data)}, and estimating the noise "
+                f"needs at least {coding.columns.shape[1] + 3}."
+            )
+        warn_if_high_passed(layout.info)
+        robust = is_auto(self.cov) if is_auto(self.robust) else self.robust
+        weights = epoch_weights(data, coding.columns) if robust else None
+        weighted = coding if weights is None else coding.weighted(weights)
+        fitted = fit_filters(
+            data, layout, coding, weighted, outputs.names, self.cov, self.pattern
+        )
+        outputs = outputs.describe(X if chosen.all() else None, y, weighted.weights)
+        self._layout, self._outputs, self._columns = layout, outputs, columns
+        self._is_flat = len(outputs.names) == 1 and (y.ndim == 1 or classes is not None)
+        self._seen, self._unmatched = digests(data), unmatched(X, targets, self.test_on)
+        if classes is not None:
+            self.classes_ = classes
+        self.times_ = np.arange(data.shape[2]) if layout.times is None else layout.times
+        self.coef_, self.intercept_ = fitted.weights, fitted.intercept + self._prior
+        self.pattern_, self.initial_pattern_ = fitted.pattern, fitted.initial_pattern
+        self.params_, self.epoch_weights_ = fitted.params, weights
+        return self
+
+    def _check_settings(self) -> None:
+        if not isinstance(self.generalize, bool | np.bool_):
+            raise ValueError(
+                f"generalize must be True or False, got {self.generalize!r}."
+            )
+        if not is_auto(self.robust) and not isinstance(self.robust, bool | np.bool_):
+            raise ValueError(
+                f"robust must be 'auto', True or False, got {self.robust!r}."
+            )
+        check_scoring(self.scoring, self._has_classes)
+        check_conditions(self.train_on, self.test_on, self._has_classes)
+
+    @abstractmethod
+    def _code(
+        self, y: Array, names: list[str] | None, weights: Array | None
+    ) -> tuple[Coding, Outputs, Array | None]:
+        """Check y; return it coded, the outputs' names and the classes."""
+
+    def _patterns(self, kind: str) -> Array:
+        return super()._patterns(kind).reshape(len(self.coef_), -1)
+
+    def _apply(self, X: Any) -> Array:
+        """Sum the outputs over time, which lets get_filter trace a pipeline."""
+        data = self._layout.extract(X, type(self).__name__)
+        return np.tensordot(data, self.coef_, ([1, 2], [1, 2])) + self.intercept_.sum(1)
+
+    def _at_each_time(self, X: Any) -> Array:
+        """Return the outputs, on a last axis unless there is just one."""
+        self._check_fitted()
+        data = self._layout.extract(X, type(self).__name__)
+        if self.generalize:
+            each = [weights.T @ data for weights in self.coef_]
+            outputs = each[0][..., None] if len(each) == 1 else np.stack(each, axis=-1)
+            outputs += self.intercept_.T[:, None]
+        else:
+            outputs = np.einsum("kct,nct->ntk", self.coef_, data) + self.intercept_.T
+        return outputs[..., 0] if self._is_flat else outputs
+
+    def _test_set(self, X: Any, y: Any) -> tuple[Array, Array]:
+        """Return the data and the targets of the epochs that are to be scored."""
+        self._check_fitted()
+        self._check_settings()
+        X = stack_epochs(X, y) if is_epochs(X) else X
+        data = self._layout.extract(X, type(self).__name__)
+        chosen, labels = self._select_test(X, y)
+        data = data if chosen.all() else data[chosen]
+        # Scoring the training set itself is plainly meant. A mixture is a mistake.
+        seen = np.isin(digests(data), self._seen)
+        if seen.any() and not seen.all():
+            note(
+                f"{seen.sum()} of the {len(seen)} test epochs were also trained on, so "
+                "the scores are too high. To test on another condition, set train_on "
+                "and test_on, and cross-validate on all epochs."
+            )
+        return data, labels
+
+    def _select_test(self, X: Any, y: Any) -> tuple[Array, Array]:
+        """Tell for each epoch whether it is scored, and give the targets of those."""
+        X = stack_epochs(X, y) if is_epochs(X) else X
+        y = self._columns if y is None else y
+        y = resolve_targets(X, y, classes=self._has_classes)[0]
+        check_length(y, len(X))
+        # One test set may well lack a condition. If training did too, it is a mistake.
+        absent = [x for x in unmatched(X, y, self.test_on) if x in self._unmatched]
+        check_found("test_on", absent, X, y)
+        condition = self.train_on if self.test_on is None else self.test_on
+        chosen, labels = select(X, y, condition, self.train_on)
+        if is_list(self.train_on) and not is_list(condition):
+            # The classes are still those that train_on names.
+            members, labels = select(X, y, self.train_on)
+            labels, chosen = labels[chosen[members]], chosen & members
+        return chosen, labels
+
+    def _unscored(self, cause: str) -> Array:
+        """Say why a test set has no score, and return NaN."""
+        chosen = "" if self.test_on is None else f" (test_on={self.test_on!r})"
+        note(
+            f"The scores are NaN: {cause}{chosen}. Check the selection, or use "
+            "larger folds."
+        )
+        return np.full((len(self.times_),) * (1 + bool(self.generalize)), np.nan)
+
+    def _score_with(self, X: Any, y: Array, scoring: Any) -> tuple[Array, Array]:
+        model: Any = copy.copy(self)
+        model.scoring = scoring
+        return model.score(X, y), self._select_test(X, y)[1]
+
+    def _selections(self, X: Any, y: Array) -> list[tuple[Array, Array]]:
+        given = (own for own in (self.train_on, self.test_on) if own is not None)
+        return [select(stack_epochs(X), y, condition) for condition in given]
+
+    def _declare(self) -> Declaration:
+        return replace(
+            super()._declare(),
+            output_axes=("train_time", "test_time") if self.generalize else ("time",),
+            scores_itself=True,
+            methods=tuple(self._in_words()),
+            is_denoised=denoises(self.pattern),
+            has_priors=has_priors(self.pattern),
+        )
+
+    def _in_words(self) -> Iterator[str]:
+        """Say what is fitted at each time, and how it is tested."""
+        method = "discriminant" if self._has_classes else "regression"
+        yield f"A linear {method} was fitted for each sample."
+        if is_auto(self.cov):
+            yield "All samples shared one noise covariance between channels."
+        elif self.cov is not None:
+            yield f"The noise covariance was modified by {_names(self.cov)}."
+        if is_auto(self.pattern):
+            yield (
+                "The pattern was denoised with a prior that was learned from the "
+                "training epochs, which shares information between training times."
+            )
+        elif self.pattern:
+            yield f"The pattern was modified by {_names(self.pattern)}."
+        if getattr(self, "epoch_weights_", None) is not None:
+            yield "Training epochs with much noise got less weight."
+        yield "The output at each time used the test epoch at that time only."
+        conditions = {"trained": self.train_on, "tested": self.test_on}
+        if used := [
+            f"{k} on {own}" for k, own in conditions.items() if own is not None
+        ]:
+            yield f"The epochs were split once, and the model was {joined(used)}."
+        if (size := getattr(self, "n_average", 1)) > 1:
+            yield (
+                f"Test epochs of one class were averaged in sets of {size} within each "
+                "fold (pseudo-trials)."
+            )
+
+
+def _names(steps: Any) -> str:
+    """Name modifications, whose values are among a study's parameters."""
+    steps = steps if isinstance(steps, list | tuple) else [steps]
+    return joined(
+        "denoising" if is_auto(step) else getattr(step, "__name__", type(step).__name__)
+        for step in steps
+    )
+
+
+class TimeResolvedClassifier(ClassifierMixin, TimeResolvedModel):
+    __doc__ = f"""Find when the classes differ, with a filter for each sample.
+
+    This is linear discriminant analysis at each sample. Training uses the whole epoch
+    to estimate the noise and the pattern, but the output at a time reads the test epoch
+    at that time alone. See :doc:`/over_time`.
+
+    Parameters
+    ----------
+    {SHARED_PARAMETERS}
+    scoring : str | callable | None
+        The metric of :meth:`score`; None is accuracy. "roc_auc" (with more than two
+        classes, the mean of each against the rest), "accuracy" and "balanced_accuracy"
+        are fast. Any other scikit-learn name or scorer is called once for each score.
+    train_on : str | list | None
+        The epochs that :meth:`fit` uses; None is all. A string is an event tag or a
+        metadata query, as in ``epochs[...]``. A list names the classes, each by a label
+        of y, an event tag or a query.
+    test_on : str | list | None
+        The epochs that :meth:`score` uses; None is the same as ``train_on``. The items
+        of a list stand for those of ``train_on``, in order: ``train_on=["A", "B"],
+        test_on=["A", "C"]`` asks whether C looks like B.
+    n_average : int
+        Above one, :meth:`score` tests on :term:`pseudo-trials <pseudo-trial>`: means of
+        this many test epochs of one class. Training needs none, since averages have
+        the same best filter as single epochs.
+    random_state : int | None
+        The seed that chooses which epochs are averaged.
+    class_weight : "balanced" | dict | None
+        How much each class counts. It moves only the intercepts. With "balanced", all
+        classes are treated as equally frequent; use it with balanced accuracy.
+
+    Attributes
+    ----------
+    {SHARED_ATTRIBUTES}
+    classes_ : ndarray
+        The labels, sorted.
+
+    See Also
+    --------
+    TimeResolvedRegressor : The same for continuous targets.
+    PostHocClassifier : One decision from the whole epoch.
+    SlidingDiscriminator : Two classes, from the mean of each time window.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_posthoc import TimeResolvedClassifier
+    >>> X, y = np.random.default_rng(0).normal(size=(200, 8, 20)), np.arange(200) % 2
+    >>> X[y == 1, :4, 10:13] += 2
+    >>> model = TimeResolvedClassifier(scoring="roc_auc").fit(X[:100], y[:100])
+    >>> np.flatnonzero(model.score(X[100:], y[100:]) > 0.9).tolist()
+    [10, 11, 12]
+    >>> model.set_params(generalize=True).score(X[100:], y[100:]).shape
+    (20, 20)
+    """
+
+    _has_classes = True
+
+    def __init__(
+        self,
+        *,
+        generalize: bool = False,
+        cov: Any = "auto",
+        pattern: Any = "auto",
+        robust: bool | str = "auto",
+        picks: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        scoring: Any = None,
+        train_on: Any = None,
+        test_on: Any = None,
+        n_average: int = 1,
+        random_state: int | None = 0,
+        class_weight: Any = None,
+    ) -> None:
+        self.generalize = generalize
+        self.cov = cov
+        self.pattern = pattern
+        self.robust = robust
+        self.picks = picks
+        self.tmin = tmin
+        self.tmax = tmax
+        self.scoring = scoring
+        self.train_on = train_on
+        self.test_on = test_on
+        self.n_average = n_average
+        self.random_state = random_state
+        self.class_weight = class_weight
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if not isinstance(self.n_average, Integral) or self.n_average < 1:
+            raise ValueError(
+                f"n_average must be a whole number from 1, got {self.n_average!r}."
+            )
+
+    def _code(
+        self, y: Array, names: list[str] | None, weights: Array | None
+    ) -> tuple[Coding, Outputs, Array]:
+        _, coding, outputs, classes = PostHocClassifier()._code(y, names, weights)
+        assert coding.labels is not None
+        factors = class_weights(self.class_weight, classes, coding)
+        counted = coding if factors is None else coding.weighted(factors)
+        totals = np.bincount(coding.labels, counted.weights)
+        logs = np.log(totals / totals.sum())[:, None]
+        self._prior = np.diff(logs, axis=0) if len(classes) == 2 else logs
+        return coding, outputs, classes
+
+    def decision_function(self, X: Any) -> Array:
+        """Compute the output of each epoch at each time.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data. Every epoch gets an
+            output, whatever ``test_on`` and ``n_average`` are.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, n_times) or (n_epochs, n_train_times, n_test_times)
+            The log odds of ``classes_[1]``. More than two classes add a last axis.
+        """
+        return self._at_each_time(X)
+
+    def predict(self, X: Any) -> Array:
+        """Predict the class of each epoch at each time.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, n_times) or (n_epochs, n_train_times, n_test_times)
+            The most likely labels.
+        """
+        outputs = self._at_each_time(X)
+        best = (outputs > 0).astype(np.int8) if self._is_flat else outputs.argmax(-1)
+        return self.classes_[best]
+
+    def predict_proba(self, X: Any) -> Array:
+        """Give the probability of each class at each time.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data.
+
+        Returns
+        -------
+        ndarray
+            The shape of :meth:`predict`, and a last axis of classes. They assume
+            Gaussian noise, and the training data's share of each class unless
+            ``class_weight`` is set.
+        """
+        outputs = self._at_each_time(X)
+        if self._is_flat:
+            return np.stack([expit(-outputs), expit(outputs)], axis=-1)
+        return softmax(outputs, axis=-1)
+
+    def score(self, X: Any, y: Any = None) -> Array:
+        """Score each time, or each pair of a training and a test time.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            The test data.
+        y : array-like | str | None
+            The true labels, or their metadata column. None takes the column that was
+            named at fit, or else the event names.
+
+        Returns
+        -------
+        ndarray, shape (n_times,) or (n_train_times, n_test_times)
+            The metric that ``scoring`` names. NaN, with a warning, if the test data
+            lack a class; only accuracy can do without one.
+        """
+        data, labels = self._test_set(X, y)
+        labels, classes = column_or_1d(labels, warn=True), self.classes_
+        position = {label: index for index, label in enumerate(classes.tolist())}
+        if unknown := [x for x in np.unique(labels).tolist() if x not in position]:
+            raise ValueError(
+                f"The labels {listing(unknown)} are not among the model's classes, "
+                f"{listing(classes)}. Pass the right y, or use train_on and test_on to "
+                "say which class they stand for."
+            )
+        codes = np.array([position[label] for label in labels.tolist()], dtype=int)
+        counts = np.bincount(codes, minlength=len(classes))
+        scoring = check_scoring(self.scoring, True)
+        if not (counts.any() if scoring == "accuracy" else counts.all()):
+            return self._unscored(
+                f"no test epoch is of {listing(classes[counts == 0])}"
+            )
+        weights, intercept, size = self.coef_, self.intercept_, self.n_average
+        if size > 1:
+            fewest = np.where(counts, counts, len(codes) + 1).argmin()
+            if counts[fewest] < size:
+                raise ValueError(
+                    f"Too few epochs for pseudo-trials of n_average={size}: the test "
+                    f"set has {counts[fewest]} of class {classes[fewest]}. "
+                    "Lower n_average, or use fewer folds."
+                )
+            data = pseudo_trials(data, codes, size, self.random_state)
+            # A mean holds the evidence of all its epochs, but the shares count once.
+            weights = size * weights
+            intercept = size * intercept - (size - 1) * self._prior
+        return score_filters(
+            weights, intercept, data, codes, classes, scoring, self.generalize
+        )
+
+
+class TimeResolvedRegressor(RegressorMixin, TimeResolvedModel):
+    __doc__ = f"""Find when the epochs predict a number, with a filter for each sample.
+
+    This is linear regression at each sample. Training uses the whole epoch to estimate
+    the noise and the pattern, but the output at a time reads the test epoch at that
+    time alone. See :doc:`/over_time`.
+
+    Parameters
+    ----------
+    {SHARED_PARAMETERS}
+    scoring : str | callable | None
+        The metric of :meth:`score`; None is R². "r" (Pearson's) and "r2" are fast. Any
+        other scikit-learn name or scorer is called once for each score.
+    train_on : str | None
+        The epochs that :meth:`fit` uses: an event tag or a metadata query, as in
+        ``epochs[...]``. None is all.
+    test_on : str | None
+        The epochs that :meth:`score` uses. None is the same as ``train_on``.
+
+    Attributes
+    ----------
+    {SHARED_ATTRIBUTES}
+
+    See Also
+    --------
+    TimeResolvedClassifier : The same for classes.
+    PostHocRegressor : One prediction from the whole epoch.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_posthoc import TimeResolvedRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X, y = rng.normal(size=(200, 8, 20)), rng.normal(size=200)
+    >>> X[:, :4, 10:13] += y[:, None, None]
+    >>> model = TimeResolvedRegressor(scoring="r").fit(X[:100], y[:100])
+    >>> np.flatnonzero(model.score(X[100:], y[100:]) > 0.7).tolist()
+    [10, 11, 12]
+    """
+
+    def __init__(
+        self,
+        *,
+        generalize: bool = False,
+        cov: Any = "auto",
+        pattern: Any = "auto",
+        robust: bool | str = "auto",
+        picks: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        scoring: Any = None,
+        train_on: str | None = None,
+        test_on: str | None = None,
+    ) -> None:
+        self.generalize = generalize
+        self.cov = cov
+        self.pattern = pattern
+        self.robust = robust
+        self.picks = picks
+        self.tmin = tmin
+        self.tmax = tmax
+        self.scoring = scoring
+        self.train_on = train_on
+        self.test_on = test_on
+
+    def _code(
+        self, y: Array, names: list[str] | None, weights: Array | None
+    ) -> tuple[Coding, Outputs, None]:
+        return PostHocRegressor()._code(y, names, weights)[1:]
+
+    def predict(self, X: Any) -> Array:
+        """Predict the target of each epoch at each time.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, n_times) or (n_epochs, n_train_times, n_test_times)
+            In the units of the target. Several targets add a last axis.
+        """
+        return self._at_each_time(X)
+
+    def score(self, X: Any, y: Any = None) -> Array:
+        """Score each time, or each pair of a training and a test time.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            The test data.
+        y : array-like | str | list of str | None
+            The true targets, or their metadata columns. None takes the columns that
+            were named at fit.
+
+        Returns
+        -------
+        ndarray, shape (n_times,) or (n_train_times, n_test_times)
+            The metric that ``scoring`` names, as a mean over targets. NaN, with a
+            warning, if the test targets do not vary.
+        """
+        data, targets = self._test_set(X, y)
+        if len(data) < 2:
+            return self._unscored(f"there are {len(data)} test epochs")
+        if not np.ptp(targets.astype(float), axis=0).all():
+            return self._unscored(
+                f"the target of the {len(data)} test epochs is constant"
+            )
+        truth = targets.astype(float).reshape(len(data), -1).T
+        if len(truth) != len(self.coef_):
+            raise ValueError(
+                f"y holds {len(truth)} targets, but the model predicts "
+                f"{len(self.coef_)}. Pass the same targets as at fit."
+            )
+        scoring = check_scoring(self.scoring, False)
+        return score_filters(
+            self.coef_, self.intercept_, data, truth, None, scoring, self.generalize
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags

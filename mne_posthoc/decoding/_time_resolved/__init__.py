@@ -1,1 +1,0 @@
-"""One spatial filter for each sample: time courses and temporal generalization."""

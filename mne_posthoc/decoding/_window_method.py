@@ -1,0 +1,266 @@
+"""Fitting and validating one window's spatial filter, by any of the methods."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import mne
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, StratifiedKFold
+
+from .._arrays._layout import Layout
+from .._arrays._scaling import feature_scale
+from .._estimator._inputs import encode_labels
+from .._stats._folds import Folds, make_folds
+from .._text import listing
+from .._typing import Array, Tunable
+from ..covariance import Shrinkage
+from ..linear._logistic_penalty import penalty_setting
+from ..patterns import Template
+from . import _discriminant as algebra
+from ._posthoc import PostHocClassifier
+
+_SOLVERS = {"lda": algebra.fit_lda, "logistic": algebra.fit_logistic}
+
+
+@dataclass(frozen=True)
+class SpatialModel:
+    """A filter with its intercept, patterns and tuned values, in sensor units."""
+
+    filter: Array
+    intercept: float
+    pattern: Array
+    initial_pattern: Array
+    params: dict[str, float]
+
+
+@dataclass(frozen=True)
+class WindowMethod:
+    """How to learn a filter from (n_epochs, n_channels, n_times) data and 0/1 labels.
+
+    The attributes are the parameters of the same name of ``WindowDiscriminator``.
+    """
+
+    estimator: Any
+    shrinkage: Tunable
+    cov: Any
+    pattern: Any
+
+    def __post_init__(self) -> None:
+        named = isinstance(self.estimator, str)
+        if not (
+            self.estimator in _SOLVERS
+            if named
+            else hasattr(self.estimator, "fit") and is_classifier(self.estimator)
+        ):
+            raise ValueError(
+                "estimator must be 'lda', 'logistic' or a linear scikit-learn "
+                f"classifier, got {self.estimator!r}."
+            )
+        self._shrinkage_bounds()
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether an epoch can be left out without fitting anew."""
+        return isinstance(self.estimator, str) and not self._modified
+
+    @property
+    def _modified(self) -> bool:
+        return self.cov is not None or self.pattern is not None
+
+    def for_classes(self, classes: Array) -> Self:
+        """Rename the keys of a ``class_weight``, since the estimator sees 0 and 1."""
+        if isinstance(self.estimator, str):
+            return self
+        codes = {label: code for code, label in enumerate(classes.tolist())}
+        renamed = {
+            name: {codes[label]: weight for label, weight in weights.items()}
+            for name, weights in self.estimator.get_params().items()
+            if name.split("__")[-1] == "class_weight"
+            and isinstance(weights, dict)
+            and set(weights) <= set(codes)  # or else they may be 0 and 1 already
+        }
+        return replace(self, estimator=clone(self.estimator).set_params(**renamed))
+
+    def choose_folds(self, cv: Any, y: Array, groups: Any) -> tuple[Folds | None, str]:
+        """Return the folds, None for the closed form, and their name."""
+        fewest = np.bincount(y).min()
+        if fewest < 2:
+            raise ValueError(
+                "One class has only 1 sample (epoch), so none can be held out. Give "
+                "each class at least two epochs."
+            )
+        if cv is None and groups is not None:
+            return make_folds(LeaveOneGroupOut(), y, groups), "leave-one-group-out"
+        one_out = cv is None or isinstance(cv, LeaveOneOut)
+        if self.closed_form and one_out and groups is None:
+            return None, "leave-one-epoch-out"
+        folds = make_folds(int(min(10, fewest)) if cv is None else cv, y, groups)
+        each = len(folds) == len(y)
+        return folds, "leave-one-epoch-out" if each else f"{len(folds)}-fold"
+
+    def fit(self, data: Array, layout: Layout, y: Array) -> SpatialModel:
+        """Learn the filter of one window."""
+        if not self.closed_form:
+            return self._fit_post_hoc(data, layout, y)
+        scaled, mean, scale = _standardise(data)
+        shrinkage = self._shrinkage(scaled)
+        ridge = algebra.ridge_penalty(scaled, shrinkage)
+        weights, intercept = _SOLVERS[self.estimator](scaled, y, ridge)
+        component = weights @ scaled  # (n_epochs, n_times)
+        difference = component[y == 1].mean() - component[y == 0].mean()
+        coupling = np.einsum("nct,nt->c", scaled, component)
+        pattern = scale * coupling * difference / (np.sum(component**2) or 1.0)
+        weights = weights / scale
+        intercept = float(intercept - weights @ mean)
+        return SpatialModel(
+            weights, intercept, pattern, pattern, {"shrinkage": shrinkage}
+        )
+
+    def held_out(
+        self, data: Array, layout: Layout, labels: Array, folds: Folds | None
+    ) -> Array:
+        """Score each epoch unseen, for labels (n_epochs, n_labellings)."""
+        lda = self.closed_form and self.estimator == "lda"
+        if folds is None:
+            scaled = _standardise(data)[0]
+            ridge = algebra.ridge_penalty(scaled, self._shrinkage(scaled))
+            if lda:
+                return algebra.lda_left_out(scaled, labels, ridge)
+            return np.transpose(
+                [algebra.logistic_left_out(scaled, y, ridge) for y in labels.T]
+            )
+        scores = np.empty(labels.shape)
+        for train, test in folds:
+            scaled, mean, scale = _standardise(data[train])
+            centred = data[test] - mean[:, None]
+            if lda:
+                ridge = algebra.ridge_penalty(scaled, self._shrinkage(scaled))
+                scores[test] = algebra.lda_held_out(
+                    scaled, labels[train], centred / scale[:, None], ridge
+                )
+            else:
+                filters = [self.fit(data[train], layout, y[train]) for y in labels.T]
+                weights = np.transpose([model.filter for model in filters])
+                outputs = algebra.as_samples(scaled) @ (scale[:, None] * weights)
+                scores[test] = algebra.per_deviation(
+                    centred.mean(axis=2) @ weights, outputs.var(axis=0)
+                )
+        return scores
+
+    def _shrinkage_bounds(self) -> Array:
+        auto = isinstance(self.shrinkage, str) and self.shrinkage == "auto"
+        try:
+            given = np.asarray((0, 1) if auto else self.shrinkage, dtype=float)
+            bounds = np.broadcast_to(given, 2)
+        except (TypeError, ValueError):
+            bounds = np.full(2, np.nan)
+        if not 0 <= bounds[0] <= bounds[1] <= 1:
+            raise ValueError(
+                "shrinkage must be a number from 0 to 1, 'auto' or (low, high), got "
+                f"{self.shrinkage!r}."
+            )
+        return bounds
+
+    def _shrinkage(self, scaled: Array) -> float:
+        low, high = self._shrinkage_bounds()
+        if low == high:
+            return float(low)
+        return float(np.clip(algebra.ledoit_wolf_shrinkage(scaled), low, high))
+
+    def _fit_post_hoc(self, data: Array, layout: Layout, y: Array) -> SpatialModel:
+        """Hand the samples to a PostHocClassifier as epochs of one sample."""
+        n_epochs, n_channels, n_times = data.shape
+        splitter = _WholeEpochs(n_times)
+        estimator, cov = self.estimator, self.cov
+        if isinstance(estimator, str):
+            scaled = _standardise(data)[0]
+            shrinkage = self._shrinkage(scaled)
+            if estimator == "logistic":
+                penalty = algebra.ridge_penalty(scaled, shrinkage) * y.var()
+                estimator = LogisticRegression(
+                    **penalty_setting(penalty), max_iter=1000
+                )
+            else:
+                estimator, cov = None, Shrinkage(shrinkage) if cov is None else cov
+        else:
+            # A classifier that tunes itself would otherwise split the samples.
+            inner = [k for k in estimator.get_params() if k.split("__")[-1] == "cv"]
+            estimator = clone(estimator).set_params(**dict.fromkeys(inner, splitter))
+        model = PostHocClassifier(
+            estimator,
+            cov=cov,
+            pattern=_average_templates(self.pattern, layout.times),
+            normalizer="auto" if self._modified else None,
+            cv=splitter,
+        )
+        times = None if layout.times is None else layout.times.mean(keepdims=True)
+        model._fit_array(
+            algebra.as_samples(data)[:, :, None],
+            replace(layout, shape=(n_channels, 1), times=times),
+            y.repeat(n_times),
+            np.arange(n_epochs).repeat(n_times),
+        )
+        return SpatialModel(
+            np.ravel(model.coef_),
+            float(np.ravel(model.intercept_)[0]),
+            model.pattern_[0],
+            model.initial_pattern_[0],
+            model.params_,
+        )
+
+
+@dataclass(frozen=True)
+class _WholeEpochs:
+    """Stratified folds over rows that are the samples of one epoch after another."""
+
+    n_times: int
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        if y is None:
+            return 5
+        fewest = np.unique(np.asarray(y)[:: self.n_times], return_counts=True)[1].min()
+        return int(np.clip(fewest, 2, 5))
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[tuple[Array, ...]]:
+        labels = np.asarray(y).ravel()[:: self.n_times] > 0
+        rows = np.arange(len(y)).reshape(-1, self.n_times)
+        for train, test in StratifiedKFold(self.get_n_splits(X, y)).split(rows, labels):
+            yield rows[train].ravel(), rows[test].ravel()
+
+
+def encode_two_classes(X: Any, y: Any, n_epochs: int) -> tuple[Array, Array]:
+    """Return the two classes, and zeros and ones."""
+    classes, codes = encode_labels(X, y, n_epochs)
+    if len(classes) > 2:
+        raise ValueError(
+            "Only binary classification is supported. The epochs hold the classes "
+            f"{listing(classes)}: select two, or use PostHocClassifier."
+        )
+    return classes, codes
+
+
+def _average_templates(item: Any, times: Array | None) -> Any:
+    """Copy pattern modifications, with each template held at its mean over times."""
+    if isinstance(item, list | tuple):
+        return [_average_templates(part, times) for part in item]
+    if isinstance(item, dict):
+        return {key: _average_templates(part, times) for key, part in item.items()}
+    if isinstance(item, Template):
+        return clone(item).set_params(evoked=_average_templates(item.evoked, times))
+    if isinstance(item, mne.Evoked) and times is not None:
+        item = item.copy()
+        inside = np.abs(item.times - times.mean()) <= np.ptp(times) / 2 + 1e-6
+        if inside.any():
+            item.data[:] = item.data[:, inside].mean(axis=1, keepdims=True)
+    return item
+
+
+def _standardise(data: Array) -> tuple[Array, Array, Array]:
+    """Centre and scale each channel over all samples; also return mean and scale."""
+    mean = data.mean(axis=(0, 2))
+    centred = data - mean[:, None]
+    scale = feature_scale(centred, mean[:, None], "channel")[:, 0]
+    return centred / scale[:, None], mean, scale

@@ -1,1 +1,0 @@
-"""One spatial filter for a time window."""

@@ -1,0 +1,121 @@
+"""Named models as chains of steps, so that equal first steps are fitted once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mne.decoding import SlidingEstimator
+from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from .._text import listing
+from ..decoding import SlidingDiscriminator
+from ..decoding._time_resolved import TimeResolvedModel
+from ..features import EpochsVectorizer
+from ._cache import fingerprint
+
+
+@dataclass(frozen=True)
+class Chain:
+    """An unfitted model.
+
+    Attributes
+    ----------
+    steps : list of tuple
+        The name and the estimator of each step.
+    keys : list of str
+        For each step, a digest of it and of all steps before it.
+    """
+
+    steps: list[tuple[str, Any]]
+    keys: list[str]
+
+    @classmethod
+    def of(cls, steps: list[tuple[str, Any]]) -> "Chain":
+        """Digest the steps."""
+        keys = [""]
+        for _, step in steps:
+            keys.append(fingerprint(keys[-1], step))
+        return cls(steps, keys[1:])
+
+
+def name_models(models: Any) -> dict[str, Any]:
+    """Name the models as given, or after their classes."""
+    if not isinstance(models, Mapping):
+        given = list(models) if isinstance(models, list | tuple) else [models]
+        names = [type(m[-1] if isinstance(m, Pipeline) else m).__name__ for m in given]
+        if len(set(names)) < len(names):
+            raise ValueError("Several models are of one class. Name them, in a dict.")
+        models = dict(zip(names, given, strict=True))
+    if not models:
+        raise ValueError("There are no models. Pass a dict of estimators by name.")
+    return {str(name): model for name, model in models.items()}
+
+
+def make_chains(models: Any, preprocessor: Any = None) -> tuple[dict[str, Chain], bool]:
+    """Check and name the models; also tell whether they classify."""
+    chains, classifiers = {}, []
+    for name, model in name_models(models).items():
+        usable = hasattr(model, "get_params") and not isinstance(model, type)
+        if not usable or not (is_classifier(model) or is_regressor(model)):
+            raise TypeError(
+                f"The model {name!r} must be an instance of a scikit-learn classifier "
+                f"or regressor, or a pipeline that ends in one; got {model!r}."
+            )
+        classifiers += [name] * is_classifier(model)
+        steps = _steps_of(clone(model))
+        _check_not_wrapped(steps[-1][1])
+        if _needs_matrix(steps[0][1]):
+            steps.insert(0, ("epochsvectorizer", EpochsVectorizer()))
+        if preprocessor is not None:
+            steps = _steps_of(clone(preprocessor)) + steps
+        chains[name] = Chain.of(with_unique_names(steps))
+    if 0 < len(classifiers) < len(chains):
+        raise ValueError(
+            f"The models {listing(classifiers)} classify and the others regress, so "
+            "their scores cannot be compared. Evaluate the two kinds separately."
+        )
+    return chains, bool(classifiers)
+
+
+def _steps_of(model: Any, name: str | None = None) -> list[tuple[str, Any]]:
+    """Flatten nested pipelines."""
+    if type(model) is not Pipeline:
+        return [(name or type(model).__name__.lower(), model)]
+    steps = [(n, s) for n, s in model.steps if s is not None and not isinstance(s, str)]
+    return [flat for name, step in steps for flat in _steps_of(step, name)]
+
+
+def with_unique_names(steps: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """Add a number to names that flattening made equal."""
+    names = [name for name, _ in steps]
+    return [
+        (f"{name}-{index}" if name in names[:index] else name, step)
+        for index, (name, step) in enumerate(steps)
+    ]
+
+
+def _check_not_wrapped(step: Any) -> None:
+    """Refuse a time-resolved model inside one that expects one output an epoch."""
+    if not hasattr(inner := getattr(step, "estimator", None), "get_params"):
+        return
+    inner = _steps_of(inner)[-1][1]
+    if isinstance(inner, SlidingEstimator | SlidingDiscriminator | TimeResolvedModel):
+        raise TypeError(
+            f"{type(inner).__name__} has an output for each time, which "
+            f"{type(step).__name__} cannot handle. Pass it by itself, or as the last "
+            "step of a pipeline."
+        )
+    _check_not_wrapped(inner)
+
+
+def _needs_matrix(step: Any) -> bool:
+    """Tell whether a step is scikit-learn's through and through."""
+    parts = [step, *(p for p in step.get_params().values() if hasattr(p, "fit"))]
+    return all(
+        type(part).__module__.startswith("sklearn.")
+        and not isinstance(part, FunctionTransformer)
+        and type(part).__name__ != "FrozenEstimator"
+        for part in parts
+    )

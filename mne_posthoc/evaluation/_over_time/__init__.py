@@ -1,1 +1,0 @@
-"""Statistics of time courses and generalization matrices."""

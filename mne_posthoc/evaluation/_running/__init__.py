@@ -1,1 +1,0 @@
-"""The machinery behind evaluate: workers, the cache, outputs and tables."""

@@ -1,1 +1,0 @@
-"""Tests and intervals for scores and patterns."""

@@ -1,1 +1,0 @@
-"""Leaving one participant out of a group."""

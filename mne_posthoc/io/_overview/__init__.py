@@ -1,1 +1,0 @@
-"""What a recording or a table holds, in words, for ``mne-posthoc inspect``."""

@@ -1,0 +1,155 @@
+"""Tunable values, and the unbounded coordinates in which they are searched."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._typing import Array
+
+# Zero and one are infinitely far away on a log or logit axis.
+_EDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a modification, and how to search for it.
+
+    Parameters
+    ----------
+    name : str
+        The keyword under which the modification receives the value.
+    setting : float | "auto" | tuple of float
+        What the user asked for: a number fixes the value, ``"auto"`` tunes it within
+        ``bounds``, and ``(low, high)`` tunes it within those.
+    bounds : tuple of float
+        The range that ``"auto"`` searches.
+    start : float | None
+        Where the search starts. None is the middle of the range.
+    scale : {"linear", "log", "logit"}
+        The axis of the search: ``"log"`` for a positive size, ``"logit"`` for a
+        fraction between zero and one.
+    n_starts : int
+        If above one, the search starts at the best of this many evenly spaced values.
+        Use it where the objective has several optima, as it has for a latency.
+        Otherwise the value is pulled weakly toward ``start``.
+
+    See Also
+    --------
+    PatternModifier : Its ``prepare`` returns a list of these.
+
+    Examples
+    --------
+    >>> from mne_posthoc.patterns import Parameter
+    >>> Parameter("weight", "auto", bounds=(0, 1), start=0.5, scale="logit").name
+    'weight'
+    """
+
+    name: str
+    setting: Any
+    bounds: tuple[float, float]
+    start: float | None = None
+    scale: str = "linear"
+    n_starts: int = 1
+
+
+class _Axis:
+    """The search coordinate of one parameter."""
+
+    def __init__(self, parameter: Parameter, label: str) -> None:
+        self.scale = parameter.scale
+        low, high = requested_range(parameter, label)
+        self.fixed = low if low == high else None
+        self.origin, self.span = low, (high - low) / 4  # a linear range is 4 units
+        self.bounds, self.start, self.starts = (0.0, 0.0), 0.0, np.zeros(1)
+        if self.fixed is not None:
+            return
+        margin = _EDGE * (high - low)
+        if self.scale != "linear" and low == 0:
+            low = margin
+        if self.scale == "logit" and high == 1:
+            high = 1 - margin
+        self.limits = (low, high)
+        self.bounds = (self._coordinate(low), self._coordinate(high))
+        self.start = float(np.mean(self.bounds))
+        if parameter.start is not None:
+            self.start = self._coordinate(float(np.clip(parameter.start, low, high)))
+        self.starts = np.linspace(*self.bounds, 2 * parameter.n_starts + 1)[1::2]
+
+    def _coordinate(self, value: float) -> float:
+        if self.scale == "linear":
+            return (value - self.origin) / self.span
+        return float(np.log(value) if self.scale == "log" else logit(value))
+
+    def value(self, coordinate: float) -> tuple[float, float]:
+        """Return the value at a coordinate, and its derivative."""
+        if self.scale == "linear":
+            value, slope = self.origin + self.span * coordinate, self.span
+        elif self.scale == "log":
+            value = slope = np.exp(coordinate)
+        else:
+            value = expit(coordinate)
+            slope = value * (1 - value)
+        return float(np.clip(value, *self.limits)), float(slope)
+
+
+class SearchSpace:
+    """All parameters of a model, as one vector of values and one of free coordinates.
+
+    Parameters
+    ----------
+    parameters : sequence of Parameter
+        The parameters, fixed ones too.
+    labels : sequence of str
+        What to call each in results and messages.
+    """
+
+    def __init__(self, parameters: Sequence[Parameter], labels: Sequence[str]) -> None:
+        axes = [_Axis(*pair) for pair in zip(parameters, labels, strict=True)]
+        self.labels = list(labels)
+        self.is_free = np.array([axis.fixed is None for axis in axes], dtype=bool)
+        self._fixed = np.array([axis.fixed or 0.0 for axis in axes], dtype=float)
+        self._axes = [axis for axis in axes if axis.fixed is None]
+        self.start = np.array([axis.start for axis in self._axes])
+        self.bounds = [axis.bounds for axis in self._axes]
+        self.starts = [axis.starts for axis in self._axes]
+        self.is_pulled = np.array([len(s) == 1 for s in self.starts], dtype=bool)
+
+    def values(self, point: Array) -> tuple[Array, Array]:
+        """Return every value at a point, and the derivative of each free one."""
+        pairs = [axis.value(x) for axis, x in zip(self._axes, point, strict=True)]
+        free, slopes = np.array(pairs).reshape(-1, 2).T
+        values = self._fixed.copy()
+        values[self.is_free] = free
+        return values, slopes
+
+
+def is_auto(setting: Any) -> bool:
+    """Tell whether a setting is the word "auto"."""
+    return isinstance(setting, str) and setting == "auto"
+
+
+def requested_range(parameter: Parameter, label: str) -> tuple[float, float]:
+    """Turn a setting into (low, high), which are equal for a fixed value."""
+    if parameter.scale not in ("linear", "log", "logit"):
+        raise ValueError(
+            f"The scale of {label} must be 'linear', 'log' or 'logit', "
+            f"got {parameter.scale!r}."
+        )
+    setting = parameter.bounds if is_auto(parameter.setting) else parameter.setting
+    ends = list(setting) if isinstance(setting, tuple | list) else [setting, setting]
+    if len(ends) != 2 or not all(isinstance(end, Real) for end in ends):
+        raise ValueError(
+            f"{label} must be a number, 'auto' or (low, high), got {setting!r}."
+        )
+    low, high = float(ends[0]), float(ends[1])
+    if not (np.isfinite([low, high]).all() and low <= high):
+        raise ValueError(f"{label} must be finite, with low <= high; got {setting!r}.")
+    if parameter.scale == "logit" and (low < 0 or high > 1):
+        raise ValueError(f"{label} must lie between 0 and 1, got {setting!r}.")
+    if parameter.scale == "log" and low < 0:
+        raise ValueError(f"{label} cannot be negative, got {setting!r}.")
+    return low, high

@@ -1,0 +1,107 @@
+"""The ongoing activity of a participant, which needs no labels to be measured."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._typing import Array
+from ._basis import eigenbasis, over_time, spatial_scatter
+
+# How far each covariance is shrunk toward the identity before it is inverted.
+_SPATIAL_LOADING, _TEMPORAL_LOADING = 0.03, 0.05
+
+
+@dataclass(frozen=True)
+class GroupNoise:
+    """A covariance that is separable in space and time.
+
+    Attributes
+    ----------
+    size : ndarray, shape (c,)
+        The standard deviation of each channel.
+    spatial : ndarray, shape (c, c)
+        Of the channels, once they are divided by their size.
+    temporal : ndarray, shape (t, t)
+        With a mean variance of one.
+    """
+
+    size: Array
+    spatial: Array
+    temporal: Array
+
+    @classmethod
+    def of(cls, covariance: Array, temporal: Array) -> Self:
+        """Split a covariance in sensor units. A flat channel gets the size one."""
+        size = np.sqrt(np.diag(covariance))
+        size[size == 0] = 1.0
+        level = np.trace(temporal) / len(temporal) or 1.0
+        return cls(size, covariance / np.outer(size, size), temporal / level)
+
+    @classmethod
+    def measure(cls, centred: Array, weights: Array) -> Self:
+        """Measure (n, c, t) epochs that have had their weighted mean taken off."""
+        rows = centred * np.sqrt(weights / weights.sum())[:, None, None]
+        covariance = spatial_scatter(rows) * len(rows) / (len(rows) - 1)
+        spatial = cls.of(covariance, np.eye(1))
+        white = power(load(spatial.spatial, 0.05), -0.5) / spatial.size @ rows
+        white = white.reshape(-1, rows.shape[2])
+        return cls.of(covariance, white.T @ white)
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance of the channels, in sensor units."""
+        return self.spatial * np.outer(self.size, self.size)
+
+
+class Whitener:
+    """The map to coordinates in which a noise is white.
+
+    There, the best filter for a pattern is the pattern itself. A topography that is
+    given as ``blind`` is removed, so that no filter responds to it.
+    """
+
+    def __init__(self, noise: GroupNoise, blind: Array | None = None) -> None:
+        spatial = load(noise.spatial, _SPATIAL_LOADING)
+        temporal = load(noise.temporal, _TEMPORAL_LOADING)
+        space, time = power(spatial, -0.5), power(temporal, -0.5)
+        self._space, self._time = space / noise.size, time
+        if blind is not None:
+            unseen = self._space @ blind
+            self._space -= np.outer(unseen, unseen @ self._space) / (unseen @ unseen)
+        self._space_back = noise.size[:, None] * (spatial @ space)
+        self._time_back = temporal @ time
+
+    def whiten(self, values: Array) -> Array:
+        """Take (..., c, t) epochs or patterns there."""
+        return over_time(self._space @ values, self._time)
+
+    def colour(self, values: Array) -> Array:
+        """Take patterns back."""
+        return over_time(self._space_back @ values, self._time_back)
+
+    def whiten_filters(self, filters: Array) -> Array:
+        """Take filters there."""
+        return over_time(self._space_back.T @ filters, self._time_back)
+
+    def colour_filters(self, filters: Array) -> Array:
+        """Take filters back."""
+        return over_time(self._space.T @ filters, self._time)
+
+
+def load(matrix: Array, share: float) -> Array:
+    """Shrink a covariance toward the identity of the same trace."""
+    level = np.trace(matrix) / len(matrix)
+    return (1 - share) * matrix + share * level * np.eye(len(matrix))
+
+
+def power(matrix: Array, exponent: float) -> Array:
+    """Raise a covariance to a power, with a floor under its eigenvalues."""
+    values, vectors = eigenbasis(matrix)
+    values = np.maximum(values, 1e-12 * values[-1] or 1e-30)
+    return vectors * values**exponent @ vectors.T
+
+
+def inner(one: Array, other: Array) -> Array:
+    """Return the products of two stacks of (c, t) values, as a matrix."""
+    return np.tensordot(one, other, ([-2, -1], [-2, -1]))

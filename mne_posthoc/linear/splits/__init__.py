@@ -1,1 +1,0 @@
-"""Inner cross-validation: every left-out model from one inverse."""

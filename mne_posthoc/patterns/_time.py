@@ -1,0 +1,243 @@
+"""Priors on when the signal occurs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays._context import Context
+from .._typing import Array, Tunable
+from ..linear._parameters import Parameter, requested_range
+from ..linear.noise._basis import over_time
+from ._base import PatternModifier, sample_step, time_products
+
+_REACH = 8  # samples on each side of the interpolation kernel
+_MOST_STARTS = 41
+
+
+class GaussianWindow(PatternModifier):
+    """Multiply the pattern by a Gaussian in time.
+
+    This is the temporal prior of :footcite:t:`vanVliet2020`.
+
+    Parameters
+    ----------
+    center : float | "auto" | tuple of float
+        The time of the peak, in seconds. "auto" searches the whole epoch, and a range
+        is cut to it. A 3-D array has no times: it takes only "auto", and the tuned
+        values are then shares of the epoch.
+    width : float | "auto" | tuple of float
+        The standard deviation, in seconds. "auto" searches from one sample to ten times
+        the epoch, where the window is flat.
+
+    See Also
+    --------
+    Denoise : Averages over many windows.
+
+    References
+    ----------
+    .. footbibliography::
+
+    Examples
+    --------
+    >>> from mne_posthoc import PostHocRegressor
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.patterns import GaussianWindow
+    >>> epochs, _ = simulate_n400(60, strength=3, sfreq=25, random_state=0)
+    >>> model = PostHocRegressor(pattern=GaussianWindow()).fit(epochs, "FAS")
+    >>> round(model.params_["GaussianWindow.center"], 1)
+    0.4
+    """
+
+    _sentence = "The pattern was multiplied by a Gaussian window in time."
+
+    _weighs_times = True
+
+    def __init__(self, center: Tunable = "auto", width: Tunable = "auto") -> None:
+        self.center = center
+        self.width = width
+
+    def prepare(self, context: Context) -> list[Parameter]:
+        times = self._times = context.time_axis(self, self.center, self.width)
+        step = sample_step(times)
+        span = len(times) * step
+        widths = (step, 10 * span) if len(times) > 1 else (span, span)
+        center = Parameter("center", self.center, (times[0], times[-1]), n_starts=5)
+        width = Parameter("width", self.width, widths, span / 5, "log")
+        low, high = requested_range(center, "GaussianWindow.center")
+        if low > times[-1] + step or high < times[0] - step:
+            raise ValueError(
+                f"The window's center={self.center} lies outside the epoch, "
+                f"{times[0]:g} to {times[-1]:g} s. Give it in seconds."
+            )
+        # Beyond the epoch, or between two samples, a window leaves no pattern at all.
+        low, high = max(low, times[0] - step), min(high, times[-1] + step)
+        narrowest, widest = requested_range(width, "GaussianWindow.width")
+        least = step / 10 if len(times) > 1 else np.finfo(float).tiny
+        if widest < least:
+            raise ValueError(
+                f"The window's width={self.width} is far below one sample. Give a "
+                "larger one, in seconds."
+            )
+        return [
+            replace(center, setting=(low, high)),
+            replace(width, setting=(max(narrowest, least), widest)),
+        ]
+
+    def apply(self, patterns: Array, center: float, width: float) -> Array:
+        return patterns * _gaussian((self._times - center) / width)
+
+    def backward(
+        self, patterns: Array, gradient: Array, center: float, width: float
+    ) -> tuple[Array, dict[str, float]]:
+        """Carry the gradient back, as :class:`PatternModifier` describes."""
+        distance = (self._times - center) / width
+        window = _gaussian(distance)
+        pull = np.einsum("sqct,sqct->t", gradient, patterns) * window * distance / width
+        return gradient * window, {"center": pull.sum(), "width": pull @ distance}
+
+
+def _gaussian(distance: Array) -> Array:
+    # The cut keeps subnormal numbers out, which slow matrix products down many times.
+    return np.exp(-0.5 * distance**2) * (np.abs(distance) < 20)
+
+
+class ZeroBaseline(PatternModifier):
+    """Set the pattern to zero before the signal can begin.
+
+    The filter still uses those samples, to cancel noise that lasts into the response.
+    Cropping with ``tmin`` would throw that away.
+
+    Parameters
+    ----------
+    tmax : float
+        The last time without signal, in seconds.
+    weight : float | "auto" | tuple of float
+        How much of the pattern to remove there, from 0 to 1.
+
+    See Also
+    --------
+    GaussianWindow : Keeps one stretch of time.
+
+    Examples
+    --------
+    >>> from mne_posthoc import PostHocRegressor
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.patterns import ZeroBaseline
+    >>> epochs, _ = simulate_n400(60, strength=3, sfreq=25, random_state=0)
+    >>> model = PostHocRegressor(pattern=ZeroBaseline(weight=1)).fit(epochs, "FAS")
+    >>> bool(model.get_pattern().crop(tmax=-0.04).data.any())
+    False
+    """
+
+    _sentence = "The pattern was shrunk toward zero before the stimulus."
+
+    def __init__(self, tmax: float = 0.0, weight: Tunable = 1.0) -> None:
+        self.tmax = tmax
+        self.weight = weight
+
+    def prepare(self, context: Context) -> list[Parameter]:
+        info, times = context.need_epochs(self)
+        if not isinstance(self.tmax, int | float | np.number) or np.isnan(self.tmax):
+            raise ValueError(f"tmax must be a time in seconds, got {self.tmax!r}.")
+        self._before = times <= self.tmax + 1e-3 / info["sfreq"]
+        if self._before.all():
+            raise ValueError(
+                f"ZeroBaseline(tmax={self.tmax:g}) would remove the whole pattern, "
+                f"which ends at {times[-1]:g} s. Give an earlier time, in seconds."
+            )
+        return [Parameter("weight", self.weight, (0, 1), 0.8, "logit")]
+
+    def apply(self, patterns: Array, weight: float) -> Array:
+        return patterns * (1 - weight * self._before)
+
+    def backward(
+        self, patterns: Array, gradient: Array, weight: float
+    ) -> tuple[Array, dict[str, float]]:
+        """Carry the gradient back, as :class:`PatternModifier` describes."""
+        pull = np.einsum("sqct,sqct->t", gradient, patterns)
+        return self.apply(gradient, weight), {"weight": -pull @ self._before}
+
+
+class TimeShift(PatternModifier):
+    """Move the pattern in time, by any fraction of a sample.
+
+    After ``Template(evoked, weight=1)``, the tuned shift estimates how much later the
+    response is in these data than in the template. What moves in at an edge is zero.
+
+    Parameters
+    ----------
+    shift : float | "auto" | tuple of float
+        In seconds; positive is later. "auto" searches a quarter of the epoch each way.
+
+    See Also
+    --------
+    Template : What is usually shifted.
+
+    Examples
+    --------
+    >>> from mne_posthoc import PostHocRegressor
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.patterns import TimeShift
+    >>> epochs, _ = simulate_n400(60, strength=3, sfreq=25, random_state=0)
+    >>> model = PostHocRegressor(pattern=TimeShift((-0.05, 0.05))).fit(epochs, "FAS")
+    >>> abs(model.params_["TimeShift.shift"]) <= 0.05
+    True
+    """
+
+    _sentence = "The pattern was shifted in time."
+
+    def __init__(self, shift: Tunable = "auto") -> None:
+        self.shift = shift
+
+    def prepare(self, context: Context) -> list[Parameter]:
+        times = context.need_epochs(self)[1]
+        self._step, span = sample_step(times), float(np.ptp(times))
+        self._lags = np.subtract.outer(*[np.arange(len(times))] * 2)
+        ends = np.asarray(self.shift)
+        if ends.dtype.kind not in "if" or not ends.size:
+            ends = np.array([-span / 4, span / 4])
+        if np.abs(ends).max() > span:
+            raise ValueError(
+                f"shift={self.shift} is longer than the epoch, {span:g} s. Give it in "
+                "seconds."
+            )
+        # A start every other sample; an odd number, so that "auto" tries zero.
+        n_starts = 2 * int(np.nan_to_num(np.ptp(ends)) / self._step / 4) + 3
+        return [
+            Parameter(
+                "shift",
+                self.shift,
+                (-span / 4, span / 4),
+                n_starts=min(n_starts, _MOST_STARTS),
+            )
+        ]
+
+    def _kernel(self, shift: float) -> tuple[Array, Array]:
+        """Return the Lanczos matrix, and its derivative by the shift.
+
+        Linear interpolation would smooth the pattern between samples and not on them,
+        and the tuner would take that smoothing for a better latency.
+        """
+        lags = self._lags - shift / self._step
+        inside = np.abs(lags) < _REACH
+        wave, taper = np.sinc(lags), np.sinc(lags / _REACH) * inside
+        slope = _sinc_slope(lags) * taper
+        slope += wave * _sinc_slope(lags / _REACH) * inside / _REACH
+        return wave * taper, -slope / self._step
+
+    def apply(self, patterns: Array, shift: float) -> Array:
+        return over_time(patterns, self._kernel(shift)[0].T)
+
+    def backward(
+        self, patterns: Array, gradient: Array, shift: float
+    ) -> tuple[Array, dict[str, float]]:
+        """Carry the gradient back, as :class:`PatternModifier` describes."""
+        kernel, slope = self._kernel(shift)
+        pull = np.vdot(time_products(gradient, patterns), slope)
+        return over_time(gradient, kernel), {"shift": float(pull)}
+
+
+def _sinc_slope(x: Array) -> Array:
+    is_tiny = np.abs(x) < 1e-5
+    exact = (np.cos(np.pi * x) - np.sinc(x)) / np.where(is_tiny, 1.0, x)
+    return np.where(is_tiny, -(np.pi**2) * x / 3, exact)

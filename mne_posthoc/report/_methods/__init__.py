@@ -1,1 +1,0 @@
-"""The methods paragraph, which says only what happened."""

@@ -1,1 +1,0 @@
-"""Figures of decoding with the help of a group."""

@@ -1,0 +1,462 @@
+"""Scores over time: the time course, the generalization matrix and their tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy.signal import find_peaks
+
+from .._text import listing, note
+from .._typing import Array
+from ..decoding._time_resolved import TimeResolvedModel
+from ..evaluation._clusters import (
+    FEWEST_PARTICIPANTS,
+    ClusterResult,
+    choose_model,
+    cluster_test,
+    differences,
+)
+from ..evaluation._fold import last_step
+from ..evaluation._intervals import interval
+from ..evaluation._permutation_over_time import TimePermutationResult
+from ..evaluation._study import Study
+from ..io._results._analysis import mean_pattern, without_caveats
+from ..linear._parameters import is_auto
+from ._common import (
+    CMAP,
+    ScalpView,
+    add_colorbar,
+    finish,
+    get_axes,
+    scalp_views,
+    symmetric_limit,
+    type_unit,
+)
+
+_MOST_PEAKS = 3
+
+ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The significant times of one test.
+
+    Attributes
+    ----------
+    model, against : str | None
+        What was compared, if the test knows.
+    times : ndarray, shape (n_times,)
+    mask : ndarray of bool, shape (n_times,) or (n_times, n_times)
+    label : str
+        The test and its outcome, for a legend.
+    participant : str | None
+        Whose test it is, in a group.
+    """
+
+    model: str | None
+    against: str | None
+    times: Array
+    mask: Array
+    label: str
+    participant: str | None = None
+
+
+def plot_time_course(
+    study: Study,
+    models: str | list[str] | None = None,
+    *,
+    test: Any = "auto",
+    times: Any = "peaks",
+    target: Any = None,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot the score over time, with its interval, chance, clusters and scalp maps.
+
+    The band is the 95 % interval of the mean over participants, or over folds for one
+    participant. It is not corrected for the number of times. The maps show the mean
+    :term:`initial pattern` of the first model.
+
+    Parameters
+    ----------
+    study : Study
+        The result of :func:`~mne_posthoc.evaluation.evaluate`.
+    models : str | list of str | None
+        The models to draw. None takes all that have a time axis.
+    test : "auto" | ClusterResult | TimePermutationResult | list | dict | None
+        The tests whose significant times are marked by bars. "auto" runs
+        :func:`~mne_posthoc.evaluation.cluster_test` against chance for each model, if
+        there are at least six participants. A dict holds a permutation test for each
+        participant, by name; each gets a row of bars.
+    times : "peaks" | float | array-like | None
+        The times of the scalp maps, in seconds. "peaks" takes the highest score, and
+        up to two more peaks that are significant or, without a test, have their
+        interval above chance. None draws no maps.
+    target : str | int | None
+        The class to map, if there are more than two. None takes the first.
+    axes : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
+        Where to draw. One Axes gets only the time course. A list has one for each map
+        (the times of one channel type, then those of the next), and last one for the
+        time course.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    See Also
+    --------
+    plot_generalization : The matrix of training times and test times.
+
+    Examples
+    --------
+    >>> from mne_posthoc import TimeResolvedClassifier
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.evaluation import evaluate
+    >>> from mne_posthoc.viz import plot_time_course
+    >>> epochs, _ = simulate_n400(60, sfreq=10, random_state=0)
+    >>> study = evaluate(epochs, TimeResolvedClassifier(), cv=3, progress=False)
+    >>> figure = plot_time_course(study, times=[0.4], show=False)
+    """
+    given = [models] if isinstance(models, str) else models
+    given = given or list(getattr(study, "_courses", [])) or [None]  # type: ignore
+    names = [choose_model(study, name) for name in given]
+    marks = find_marks(test, study, names, None, 1)
+    scores, own_times = study.get_time_courses(names[0])
+    chance = float(np.mean(list(study._chances[names[0]].values())))
+    at_peaks = isinstance(times, str) and times == "peaks"
+    if at_peaks:
+        has_patterns = any(study._patterns[names[0]].values())
+        is_clear = _band(study, names[0])[0] > chance
+        for own in marks:
+            if not (own.against or own.participant) and own.model in (None, names[0]):
+                is_clear = np.isin(own_times, own.times[own.mask])
+        times = own_times[_peaks(scores.mean(axis=0), chance, is_clear)]
+        times = times if has_patterns and not isinstance(axes, Axes) else None
+    views: list[ScalpView] = []
+    if times is not None and (pattern := _pattern(study, names[0], target, at_peaks)):
+        views, times = scalp_views(pattern.info), _check_times(times, own_times)
+    shape = len(views), len(times) if views else 0
+    axes = _make_axes(*shape) if axes is None else axes
+    figure, flat = get_axes(axes, 1, shape[0] * shape[1] + 1)
+    ax = flat[0, -1]
+    if views:
+        _draw_maps(flat[0, :-1].reshape(shape), views, pattern, times)
+        for time in times:
+            ax.axvline(time, color="0.8", linewidth=0.7, linestyle=":", zorder=0)
+    colours = {name: f"C{index}" for index, name in enumerate(names)}
+    for name in names:
+        _draw_course(ax, study, name, colours[name])
+    over = "folds" if len(scores) == 1 else "participants"
+    shade: dict[str, Any] = {"color": "0.3" if names[1:] else "C0", "alpha": 0.2}
+    ax.fill_between([], [], linewidth=0, label=f"95 % interval over {over}", **shade)
+    levels = [np.mean(list(study._chances[name].values())) for name in names]
+    for index, level in enumerate(np.unique(np.round(levels, 9))):
+        if np.isfinite(level):
+            label = None if index else "Chance"
+            ax.axhline(level, color="0.3", linestyle="--", linewidth=0.8, label=label)
+    if own_times[0] < 0 < own_times[-1]:
+        ax.axvline(0, color="0.3", linewidth=0.6, zorder=0)
+    _draw_marks(ax, marks, colours)
+    ax.set(xlabel="Time (s)", ylabel=study._metric.label)
+    ax.margins(x=0)
+    ax.spines[["top", "right"]].set_visible(False)
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+    ax.legend(ncols=3, frameon=False, fontsize="small", borderaxespad=0, **place)
+    return finish(figure, show)
+
+
+def _peaks(course: Array, chance: float, is_clear: Array) -> Array:
+    """Find the highest sample, and clear peaks that stand well above their valleys."""
+    base = np.median(course) if np.isnan(chance) else chance
+    rise = max(course.max() - base, 0)
+    padded = np.pad(course, 1, constant_values=min(base, course.min()) - 1e-9)
+    found = find_peaks(padded, height=base + rise / 3, prominence=rise / 3)[0] - 1
+    best = found[np.argsort(-course[found], kind="stable")][:_MOST_PEAKS]
+    if not len(best):
+        return np.array([course.argmax()])
+    return np.union1d(best[:1], best[is_clear[best]])
+
+
+def _check_times(times: Any, known: Array) -> Array:
+    """Move the times of the maps onto samples."""
+    first, last = edges(known)[[0, -1]]
+    wanted = np.ravel(np.nan if isinstance(times, str) else times).astype(float)
+    if not len(wanted) or not np.all((first <= wanted) & (wanted <= last)):
+        raise ValueError(
+            f"times must be 'peaks', None, or lie from {known[0]:g} to {known[-1]:g} s;"
+            f" got {times!r}."
+        )
+    return known[np.abs(known - wanted[:, None]).argmin(axis=1)]
+
+
+def _pattern(
+    study: Study, model: str, target: Any, optional: bool
+) -> mne.Evoked | None:
+    """Average the participants' initial patterns, or say why they have no mean."""
+    known = [own["initial"] for own in study._patterns[model].values() if own]
+    if target is None and known:
+        target = next(iter(known[0]))
+    patterns = study.get_patterns(model, target, "initial")
+    try:
+        return mean_pattern(patterns)
+    except ValueError as error:
+        if not optional:
+            raise
+        note(f"There is no mean pattern. {error}")
+        return None
+
+
+def _make_axes(n_rows: int, n_columns: int) -> list[Axes]:
+    figure = plt.figure(figsize=(7.5, 1.8 * n_rows + 3.6), layout="constrained")
+    if not n_rows:
+        return [figure.subplots()]
+    rows = figure.add_gridspec(2, height_ratios=[1.8 * n_rows, 3.6])
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    # Empty margins keep a few maps together, and beside their colour bar.
+    margin = max((4 - n_columns) / 2, 1e-3)
+    columns = top.add_gridspec(1, 3, width_ratios=[margin, n_columns + 1.2, margin])
+    top = top.add_subfigure(columns[1])
+    return [*top.subplots(n_rows, n_columns, squeeze=False).flat, bottom.subplots()]
+
+
+def _draw_maps(
+    axes: Array, views: list[ScalpView], pattern: mne.Evoked, times: Array
+) -> None:
+    samples = np.abs(pattern.times - times[:, None]).argmin(axis=1)
+    for row, view in zip(axes, views, strict=True):
+        values = view.values(pattern.data[:, samples])
+        limit = symmetric_limit(values)
+        for panel, column in zip(row, values.T, strict=True):
+            view.draw(panel, column, limit)
+        row[0].set_ylabel(view.title.replace(", ", ",\n"))
+        add_colorbar(row, limit, type_unit(view.ch_type)[0])
+    for panel, time in zip(axes[0], times, strict=True):
+        panel.set_title(f"{round(time, 3) + 0:g} s", fontsize="medium")
+    for panel in axes[-1]:  # as far as there is room under each
+        if len(pattern.comment) <= 20 or panel is axes[-1, len(times) // 2]:
+            panel.set_xlabel(pattern.comment, fontsize="small")
+
+
+def _band(study: Study, model: str) -> Array:
+    """Return the (2, n_times) interval over participants, or over the folds of one."""
+    rows = study.get_time_courses(model)[0]
+    mean, alone, ratio = rows.mean(axis=0), len(rows) == 1, None
+    if alone:
+        ((name, course),) = study._courses[model].items()
+        rows, ratio = course.folds, study._about[name].test_ratio
+    ends = [interval(own, study._metric, folds=alone, ratio=ratio) for own in rows.T]
+    return np.where(np.isnan(ends), mean[:, None], ends).T
+
+
+def _draw_course(ax: Axes, study: Study, model: str, colour: str) -> None:
+    rows, times = study.get_time_courses(model)
+    ax.fill_between(times, *_band(study, model), color=colour, alpha=0.2, linewidth=0)
+    marker = "o" * (len(times) == 1)
+    ax.plot(times, rows.mean(axis=0), color=colour, label=model, marker=marker)
+
+
+def _draw_marks(ax: Axes, marks: list[Marks], colours: dict[str, str]) -> None:
+    """Draw a row of bars for each test, below the curves."""
+    low, high = ax.get_ylim()
+    step = (0.07 if any(own.participant for own in marks) else 0.035) * (high - low)
+    for row, own in enumerate(marks):
+        turns = np.flatnonzero(np.diff(own.mask, prepend=False, append=False))
+        starts, stops = edges(own.times)[turns].reshape(-1, 2).T
+        colour, label = colours.get(own.model or "", "k"), own.label
+        if own.against is not None:
+            colour, label = "k", f"{label}: {own.model} against {own.against}"
+        height = np.full(len(starts), low - row * step)
+        if own.participant is not None:
+            name, place = f" {own.participant}", ax.get_yaxis_transform()
+            ax.text(1, low - row * step, name, va="center", size=7, transform=place)
+            ax.axhline(low - row * step, color="0.9", linewidth=0.6, zorder=0)
+            label = "" if row else label
+        ax.hlines(height, starts, stops, colour, linewidth=3.5, label=label)
+    if marks:
+        ax.set_ylim(low - len(marks) * step, high)
+
+
+def plot_generalization(
+    study: Study,
+    model: str | None = None,
+    against: str | None = None,
+    *,
+    test: Any = "auto",
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot the mean score for each training time and test time.
+
+    Chance is white, scores above it are red, and scores below it are blue. The label of
+    the training axis says if the model's pattern blurs that axis, as the default does.
+    To read the shape of the matrix, use a model with ``pattern=None``.
+
+    Parameters
+    ----------
+    study : Study
+        The result of :func:`~mne_posthoc.evaluation.evaluate`.
+    model : str | None
+        A model with ``generalize=True``. It can be left out if there is only one.
+    against : str | None
+        A second such model, whose scores are subtracted.
+    test : "auto" | ClusterResult | TimePermutationResult | None
+        The test whose significant cells are outlined. "auto" runs
+        :func:`~mne_posthoc.evaluation.cluster_test`, if there are at least six
+        participants.
+    axes : matplotlib.axes.Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    See Also
+    --------
+    plot_time_course : The diagonal, with its interval and scalp maps.
+
+    Examples
+    --------
+    >>> from mne_posthoc import TimeResolvedClassifier
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.evaluation import evaluate
+    >>> from mne_posthoc.viz import plot_generalization
+    >>> epochs, _ = simulate_n400(60, sfreq=10, random_state=0)
+    >>> model = TimeResolvedClassifier(generalize=True, pattern=None)
+    >>> study = evaluate(epochs, model, cv=3, progress=False)
+    >>> figure = plot_generalization(study, show=False)
+    """
+    if model is None and isinstance(study, Study) and len(study._matrices()) == 1:
+        (model,) = study._matrices()
+    model = choose_model(study, model)
+    scores, times = study.get_generalization(model)
+    centre = float(np.mean(list(study._chances[model].values())))
+    title, label = model, study._metric.label
+    if against is not None:
+        study.get_generalization(against)  # it must have a matrix too
+        scores, centre = differences(study, model, against, False)[1], 0.0
+        title, label = f"{model} - {against}", f"Difference in {label}"
+    marks = find_marks(test, study, [model], against, 2)
+    mean = scores.mean(axis=0)
+    colours: dict[str, Any] = {}
+    if np.isfinite(centre):
+        # R² has no lower bound, and its worst cells would wash out all others.
+        unbounded = against is None and np.isinf(study._metric.low)
+        limit = symmetric_limit(np.maximum(mean - centre, 0 if unbounded else -np.inf))
+        colours = {"cmap": CMAP, "vmin": centre - limit, "vmax": centre + limit}
+    figure, grid = get_axes(axes, figsize=(5.6, 4.9))
+    ax, borders = grid[0, 0], edges(times)
+    extent = np.tile(borders[[0, -1]], 2)
+    image = ax.imshow(
+        mean, origin="lower", extent=extent, interpolation="nearest", **colours
+    )
+    is_cut = mean.min() < image.get_clim()[0] - 1e-12
+    extend = "min" if is_cut else "neither"
+    ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8, extend=extend)
+    faint: dict[str, Any] = {"color": "0.3", "linewidth": 0.5}
+    ax.plot(extent[:2], extent[:2], linestyle=":", **faint)
+    if times[0] < 0 < times[-1]:
+        ax.axhline(0, **faint)
+        ax.axvline(0, **faint)
+    for own in marks:
+        _outline(ax, own)
+    who = "One participant" if len(scores) == 1 else f"{len(scores)} participants"
+    lines = [title, ". ".join([who, *(own.label for own in marks)])]
+    ax.set_title("\n".join(lines), fontsize="medium")
+    is_blurred = any(blurs_training(study, name) for name in (model, against) if name)
+    remark = "\nblurred by the pattern's prior; pattern=None avoids this" * is_blurred
+    ax.set(xlabel="Test time (s)", ylabel=f"Training time (s){remark}")
+    return finish(figure, show)
+
+
+def blurs_training(study: Study, model: str) -> bool:
+    """Tell whether the pattern of one training time may draw on the others."""
+    last = last_step(study._given.get(model))
+    return isinstance(last, TimeResolvedModel) and last.pattern not in (None, [], ())
+
+
+def _outline(ax: Axes, marks: Marks) -> None:
+    """Draw the borders of the significant cells. A contour would cut their corners."""
+    at, padded = edges(marks.times), np.pad(marks.mask, 1)
+    flat = np.argwhere(np.diff(padded, axis=0)[:, 1:-1])
+    upright = np.argwhere(np.diff(padded, axis=1)[1:-1])
+    lines = [[(at[x], at[y]), (at[x + 1], at[y])] for y, x in flat]
+    lines += [[(at[x], at[y]), (at[x], at[y + 1])] for y, x in upright]
+    ax.add_collection(LineCollection(lines, colors="k", linewidths=0.9), autolim=False)
+
+
+def find_marks(
+    test: Any, study: Study, models: list[str], against: str | None, ndim: int
+) -> list[Marks]:
+    """Read the argument ``test``; "auto" tests the models where that is possible."""
+    people = study.get_participants(models[0])
+    if isinstance(test, Mapping) and ndim == 1:
+        if unknown := [name for name in test if name not in people]:
+            raise ValueError(
+                f"test names {listing(unknown)}, but the participants are "
+                f"{listing(people)}."
+            )
+        label = f"Each participant, p ≤ {ALPHA:g} (corrected)"
+        return [
+            replace(_marks(own, ndim), label=label, participant=name)
+            for name, own in test.items()
+        ]
+    if is_auto(test):
+        with without_caveats():
+            test = [
+                cluster_test(study, model, against, diagonal=ndim == 1)
+                for model in models
+                if _can_test(study, model, against)
+            ]
+    tests = [] if test is None else test if isinstance(test, list | tuple) else [test]
+    if people[1:] and any(isinstance(own, TimePermutationResult) for own in tests):
+        raise ValueError(
+            "A permutation test is of one participant, but the study has several. "
+            f"plot_time_course takes a dict, such as {{{people[0]!r}: test}}."
+        )
+    return [_marks(own, ndim) for own in tests]
+
+
+def _can_test(study: Study, model: str, against: str | None) -> bool:
+    if against is None and np.isnan(list(study._chances[model].values())).any():
+        return False
+    return len(differences(study, model, against, True)[0]) >= FEWEST_PARTICIPANTS
+
+
+def _marks(test: Any, ndim: int) -> Marks:
+    if not isinstance(test, ClusterResult | TimePermutationResult):
+        raise TypeError(
+            "test must be 'auto', None, or a result of cluster_test or "
+            f"permutation_test_over_time; got {type(test).__name__}."
+        )
+    is_cluster = isinstance(test, ClusterResult)
+    # The diagonal of a matrix's cluster is no test of the time course.
+    if test.p.ndim != ndim and (is_cluster or ndim == 2):
+        raise ValueError(
+            "This test is of a matrix. Use cluster_test(..., diagonal=True)."
+            if ndim == 1
+            else "This test is of a time course, and cannot be drawn on a matrix."
+        )
+    mask = (test.p if test.p.ndim == ndim else np.diagonal(test.p)) <= ALPHA
+    label = f"p ≤ {ALPHA:g}" if mask.any() else f"none with p ≤ {ALPHA:g}"
+    if isinstance(test, ClusterResult):
+        return Marks(test.model, test.against, test.times, mask, f"Clusters, {label}")
+    return Marks(None, None, test.times, mask, f"Times, {label} (corrected)")
+
+
+def edges(times: Array) -> Array:
+    """Return the borders between the samples, and the two outer ones."""
+    half = np.diff(times).mean() / 2 if len(times) > 1 else 0.005
+    return np.append(times - half, times[-1] + half)

@@ -1,1 +1,0 @@
-"""Figures of time courses and generalization matrices."""
