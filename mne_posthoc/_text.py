@@ -1,7 +1,57 @@
-"""Names and numbers as parts of a message, and the one way to warn."""
+"""Names and numbers as parts of a message, and the one way to warn.
 
+A message is written for Python, with each argument in backticks: "Choose one with
+`bids_task`". The command passes what it shows through :func:`as_flags`, which makes
+that "--bids-task". A message is a plain string, so it does not matter which process
+made it, or whether it came from a cache.
+"""
+
+import re
 import warnings
 from collections.abc import Iterable
+
+# The arguments that have a flag of the same name.
+_FLAG_NAMES = re.compile(
+    "band|bids_task|channel_types|decimal|drop_missing|encoding|eog|event_column|events"
+    "|groups|keep|montage|onset_column|overwrite|participant_column|picks|reference"
+    "|resample|rows|sample_bytes|scoring|sfreq|sheet|stim_channel|stream|table|target"
+    "|task|tmax|tmin|transform|where"
+)
+# What the command has in place of other Python.
+_OTHER_FLAGS = {
+    "cv": "--folds",
+    "cv=BlockFolds()": "--blocks",
+    "epochs.set_montage(...)": "--montage",
+    "make_preprocessor()": "--clean",
+    "make_preprocessor(filter=(None, 15))": "--band 0 15",
+    "make_preprocessor(filter=(None, 30), resample=100)": "--band 0 30",
+    "n_jobs": "--jobs",
+    "n_permutations": "--permutations",
+    "permutation_test_over_time": "--permutations",
+    "random_state": "--seed",
+    "set_channel_types": "--channel-types",
+    "set_montage(...)": "--montage",
+}
+
+
+def as_flags(message: str) -> str:
+    """Write the arguments in a message as the command's flags.
+
+    ``task='regression'`` becomes "--task regression", and ``overwrite=True`` becomes
+    "--overwrite". Anything in backticks that has no flag stays as it is.
+    """
+
+    def flag(found: re.Match[str]) -> str:
+        if found[1] in _OTHER_FLAGS:
+            return _OTHER_FLAGS[found[1]]
+        name, _, value = found[1].partition("=")
+        if name not in _OTHER_FLAGS and not _FLAG_NAMES.fullmatch(name):
+            return found[0]
+        own = _OTHER_FLAGS.get(name, f"--{name.replace('_', '-')}")
+        values = re.sub(r"['\[\]()]|,(?= )|^True$", "", value)
+        return f"{own} {values}".strip()
+
+    return re.sub(r"`([^`\n]+)`", flag, message)
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

@@ -8,12 +8,12 @@ from typing import Any
 
 import mne
 
-from .._text import listing
+from .._text import as_flags, listing
 
 
 def say(message: str) -> None:
     """Tell of progress, apart from the results on the standard output."""
-    print(message, file=sys.stderr, flush=True)
+    print(as_flags(message), file=sys.stderr, flush=True)
 
 
 class Notes:
@@ -64,7 +64,7 @@ class Notes:
     def lines(self) -> list[str]:
         """Return all notes so far."""
         return [
-            f"{listing(names)}: {text}" if names else text
+            as_flags(f"{listing(names)}: {text}" if names else text)
             for text, names in self._about.items()
         ]
 

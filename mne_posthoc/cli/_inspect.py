@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+from .._text import as_flags
 from ..io._overview import Facts, describe_recording, describe_table
 from ..io._recordings._bids import is_bids_root, list_bids_runs
 from ..io._recordings._open import find_readable, is_folder, is_table
@@ -85,7 +86,7 @@ def _lay_out(facts: Facts) -> str:
             width = 10_000 if heading == "Start with" else 88
             rest = " " * (_INDENT + 2)
             rows += textwrap.wrap(
-                line,
+                as_flags(line),
                 width,
                 initial_indent=start,
                 subsequent_indent=rest,

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from .._text import as_flags
 from ._parser import make_parser
 
 
@@ -55,9 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if options.verbose:
             raise
-        message = str(error)
+        message = as_flags(str(error))
         if not isinstance(error, ValueError | OSError | ImportError):
-            message = f"{type(error).__name__}: {error} (--verbose shows where)"
+            message = f"{type(error).__name__}: {message} (--verbose shows where)"
         print(f"{parser.prog}: error: {message}", file=sys.stderr)
         return 1
 
