@@ -1,5 +1,6 @@
 """Every way to split epochs into training and test sets."""
 
+import warnings
 from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
@@ -10,12 +11,13 @@ from sklearn.model_selection import (
     BaseCrossValidator,
     GroupKFold,
     KFold,
+    PredefinedSplit,
     StratifiedGroupKFold,
     StratifiedKFold,
     check_cv,
 )
 
-from .._text import note
+from .._text import listing, note
 from .._typing import Array
 
 Folds = list[tuple[Array, Array]]
@@ -96,11 +98,11 @@ def block_folds(
     """Cut the recording into blocks, or each class if a block would lack one."""
     fold = np.argsort(order) * n_folds // len(y)
     if not classify or _all_hold_all(fold, y, n_folds):
-        return _as_folds(fold, n_folds), "blocks of consecutive epochs"
+        return as_folds(fold, n_folds), "blocks of consecutive epochs"
     for label in np.unique(y):
         own = order[y[order] == label]
         fold[own] = np.arange(len(own)) * n_folds // len(own)
-    return _as_folds(fold, n_folds), "blocks of consecutive epochs of each class"
+    return as_folds(fold, n_folds), "blocks of consecutive epochs of each class"
 
 
 def group_folds(
@@ -123,11 +125,11 @@ def group_folds(
     for number, (_, test) in enumerate(splitter.split(y, y, groups)):
         fold[test] = number
     if not _all_hold_all(fold, y, n_folds):  # it may even leave a fold empty
-        fold = _deal(counts, n_folds, seed)[codes]
-    return _as_folds(fold, n_folds)
+        fold = _deal_groups(counts, n_folds, seed)[codes]
+    return as_folds(fold, n_folds)
 
 
-def _deal(counts: Array, n_folds: int, seed: int) -> Array:
+def _deal_groups(counts: Array, n_folds: int, seed: int) -> Array:
     """Give each group to the fold that most lacks its classes, rare classes first."""
     present = counts > 0
     rarity = np.where(present, present.sum(axis=0), np.inf).min(axis=1)
@@ -147,7 +149,7 @@ def _all_hold_all(fold: Array, y: Array, n_folds: int) -> bool:
     return len(set(zip(fold, y, strict=True))) == n_folds * len(set(y))
 
 
-def _as_folds(fold: Array, n_folds: int) -> Folds:
+def as_folds(fold: Array, n_folds: int) -> Folds:
     """Turn each epoch's fold into training and test positions."""
     return [
         (np.flatnonzero(fold != number), np.flatnonzero(fold == number))
@@ -155,33 +157,106 @@ def _as_folds(fold: Array, n_folds: int) -> Folds:
     ]
 
 
-def make_folds(cv: Any, codes: Array, groups: Any = None) -> Folds:
-    """Split the epochs so that each is tested once, by a model that saw all classes."""
+def deal(order: Array, n_folds: int) -> Folds:
+    """Deal epochs out in this order; return the folds as positions among them.
+
+    In the order of the targets, that stratifies without a seed.
+    """
+    return as_folds((np.arange(len(order)) % n_folds)[np.argsort(order)], n_folds)
+
+
+def read_cv(cv: Any, y: Array, groups: Array | None, *, classify: bool) -> Folds:
+    """Turn the argument ``cv`` into folds, which have yet to be checked.
+
+    It is a splitter, pairs of training and test epochs, or a number: of folds of whole
+    groups if there are groups, and otherwise as in scikit-learn.
+    """
     if groups is not None and isinstance(cv, Integral):
         cv = GroupKFold(cv)
-    splitter = check_cv(cv, codes, classifier=True)
-    folds = [
-        (np.asarray(train), np.asarray(test))
-        for train, test in splitter.split(np.zeros((len(codes), 1)), codes, groups)
-    ]
+    index = np.arange(len(y))
+    with warnings.catch_warnings():  # check_folds says more
+        warnings.filterwarnings("ignore", "The groups parameter is ignored")
+        pairs = list(check_cv(cv, y, classifier=classify).split(index, y, groups))
+    return [(_among(index, train), _among(index, test)) for train, test in pairs]
+
+
+def _among(index: Array, chosen: Any) -> Array:
+    """Turn positions or a mask into positions."""
+    return index[chosen if len(chosen) else slice(0)]
+
+
+def check_folds(
+    folds: Folds,
+    groups: Array | None = None,
+    labels: Array | None = None,
+    *,
+    each_once: bool = False,
+) -> Folds:
+    """Return the folds, unless one is empty, leaks or lacks a class.
+
+    Parameters
+    ----------
+    folds : list of tuple
+        The training and the test epochs of each.
+    groups : ndarray | None
+        The group of each epoch. None may lie on both sides.
+    labels : ndarray | None
+        The class of each epoch. Every training set must hold all classes.
+    each_once : bool
+        Whether every epoch must be tested exactly once.
+    """
+    if not folds or not all(len(train) and len(test) for train, test in folds):
+        raise ValueError(
+            "cv must give folds that each have training and test epochs, but it gave "
+            "no folds, or an empty one. Use fewer folds."
+        )
     tested = np.sort(np.concatenate([test for _, test in folds]))
-    if not np.array_equal(tested, np.arange(len(codes))) or any(
-        np.isin(test, train).any() for train, test in folds
-    ):
+    if each_once and labels is not None and tested.tolist() != [*range(len(labels))]:
         raise ValueError(
             "cv must hold out every epoch exactly once. Use a splitter such as "
             "StratifiedKFold, GroupKFold or LeaveOneOut."
         )
-    if groups is not None and any(
-        np.isin(groups[test], groups[train]).any() for train, test in folds
-    ):
-        raise ValueError(
-            "cv puts a group on both sides of a split. Use a splitter for groups, such "
-            "as GroupKFold, or leave groups out."
-        )
-    if any(len(np.unique(codes[train])) <= codes.max() for train, _ in folds):
-        raise ValueError(
-            "A training fold of cv lacks one of the classes. Use stratified folds, or "
-            "groups that share the classes."
-        )
+    for number, (train, test) in enumerate(folds):
+        if len(both := np.intersect1d(train, test)):
+            raise ValueError(
+                f"Fold {number} of cv has the same epochs in both the training and the "
+                f"test set: {listing(both)}. The two must share no epoch."
+            )
+        if groups is not None and (shared := set(groups[train]) & set(groups[test])):
+            raise ValueError(
+                f"cv puts a group on both sides: fold {number} trains and tests on the "
+                f"same groups, {listing(sorted(shared))}. Give cv as a number, or as a "
+                "splitter that takes groups, such as LeaveOneGroupOut()."
+            )
+        if labels is not None and len(gone := np.setdiff1d(labels, labels[train])):
+            raise ValueError(
+                f"Fold {number} lacks one of the classes: it has no epoch of "
+                f"{listing(gone)} to train on. No training set may lack a class, so "
+                "use stratified folds, or groups that do not coincide with the classes."
+            )
     return folds
+
+
+def held_out_folds(cv: Any, labels: Array, groups: Array | None) -> Folds:
+    """Split the epochs so that each is tested once, by a model that saw all classes."""
+    folds = read_cv(cv, labels, groups, classify=True)
+    return check_folds(folds, groups, labels, each_once=True)
+
+
+def fold_sides(folds: Folds, n_epochs: int) -> Array:
+    """Mark each epoch in each fold as training (-1), test (1) or neither (0)."""
+    sides = np.zeros((len(folds), n_epochs), dtype=np.int8)
+    for side, (train, test) in zip(sides, folds, strict=True):
+        side[train], side[test] = -1, 1
+    return sides
+
+
+def restrict_splits(cv: Any, kept: Array) -> Any:
+    """Renumber splits that name their epochs, after leaving some epochs out."""
+    if isinstance(cv, PredefinedSplit):
+        return PredefinedSplit(cv.test_fold[kept])
+    if hasattr(cv, "split") or not np.iterable(cv):
+        return cv
+    places = np.where(kept, np.cumsum(kept) - 1, -1)
+    pairs = [(places[train], places[test]) for train, test in cv]
+    return [(train[train >= 0], test[test >= 0]) for train, test in pairs]

@@ -10,7 +10,7 @@ that epoch's label, and either would drag the pooled ROC curve below chance.
 """
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
 from scipy.special import expit
 
 from .._typing import Array
@@ -132,13 +132,6 @@ def logistic_left_out(data: Array, y: Array, ridge: float) -> Array:
 def per_deviation(outputs: Array, variance: Array) -> Array:
     """Divide by the standard deviation. A filter of zeros keeps its output of zero."""
     return outputs / np.sqrt(np.where(variance > 0, variance, np.inf))
-
-
-def roc_areas(scores: Array, labels: Array) -> Array:
-    """Return the area under the ROC curve of each column."""
-    n_ones = labels.sum(axis=0)
-    ranks = np.sum(stats.rankdata(scores, axis=0) * labels, axis=0)
-    return (ranks - n_ones * (n_ones + 1) / 2) / (n_ones * (len(labels) - n_ones))
 
 
 def _logistic_problem(data: Array, y: Array, ridge: float) -> tuple[Array, ...]:

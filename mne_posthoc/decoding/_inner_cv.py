@@ -1,13 +1,12 @@
 """From the argument ``cv`` to the inner splits."""
 
-import warnings
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from mne.utils import logger
-from sklearn.model_selection import GroupKFold, LeaveOneOut, check_cv
+from sklearn.model_selection import LeaveOneOut
 
+from .._stats._folds import Folds, check_folds, read_cv
 from .._typing import Array
 from ..linear._coding import Coding
 from ..linear._fit import BaseModel
@@ -37,40 +36,22 @@ def plan_inner_cv(
         return plan
     if isinstance(cv, LeaveOneOut) and groups is None:
         return Plan(np.arange(n))
-    if groups is not None and (cv is None or isinstance(cv, Integral)):
-        n_groups = len(np.unique(groups))
-        cv = GroupKFold(min(10, n_groups) if cv is None else cv)
+    if cv is None and groups is not None:
+        cv = min(10, len(np.unique(groups)))
     y = coding.columns[:, 0] if coding.labels is None else coding.labels
-    splitter = check_cv(cv, y, classifier=coding.labels is not None)
-    index = np.arange(n)
-    with warnings.catch_warnings():  # the check below says more
-        warnings.filterwarnings("ignore", "The groups parameter is ignored")
-        pairs = list(splitter.split(np.empty((n, 1)), y, groups))
-    if not pairs or not all(len(part) for pair in pairs for part in pair):
-        raise ValueError("cv must give splits that each have training and test epochs.")
-    folds = [(index[train], index[test]) for train, test in pairs]
-    _check_folds(folds, groups, coding)
-    return Plan(index, folds, f"{len(folds)} folds")
+    folds = read_cv(cv, y, groups, classify=coding.labels is not None)
+    _check_targets_vary(check_folds(folds, groups), coding)
+    return Plan(np.arange(n), folds, f"{len(folds)} folds")
 
 
-def _check_folds(
-    folds: list[tuple[Array, Array]], groups: Array | None, coding: Coding
-) -> None:
-    """Raise if a split leaks, or leaves nothing to learn or to calibrate on."""
+def _check_targets_vary(folds: Folds, coding: Coding) -> None:
+    """Raise if a split leaves nothing to learn or to calibrate on."""
     columns = coding.columns / np.linalg.norm(coding.columns, axis=0)
 
     def varies(epochs: Array) -> bool:
         rank = np.linalg.matrix_rank(columns[epochs] - columns[epochs[0]])
         return bool(rank == columns.shape[1])
 
-    for train, test in folds:
-        if np.isin(test, train).any():
-            raise ValueError("cv puts an epoch in both the training and the test set.")
-        if groups is not None and np.isin(groups[test], groups[train]).any():
-            raise ValueError(
-                "cv puts a group on both sides of a split. Use a splitter for groups, "
-                "such as GroupKFold, or leave groups out."
-            )
     tested = np.concatenate([test for _, test in folds])
     if not (varies(tested) and all(varies(train) for train, _ in folds)):
         raise ValueError(

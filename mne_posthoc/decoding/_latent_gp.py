@@ -17,7 +17,7 @@ from .._arrays._scaling import feature_scale
 from .._estimator._base import EpochsClassifierMixin
 from .._estimator._declaration import Declaration, Declares
 from .._estimator._inputs import encode_labels, read_groups
-from .._stats._folds import make_folds
+from .._stats._folds import held_out_folds
 from .._storage import SaveMixin
 from .._text import joined, listing
 from .._typing import Array, Tunable
@@ -243,7 +243,7 @@ class LatentGPClassifier(
         if cv is None and groups is not None:
             cv = min(5, groups.max() + 1)
         if cv is not None and self.latents == "held_out":
-            folds = make_folds(cv, codes, groups)
+            folds = held_out_folds(cv, codes, groups)
 
         indicator = self._day_indicator(X, len(features))
         designs = band_designs(features, indicator)

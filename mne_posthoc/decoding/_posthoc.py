@@ -25,6 +25,7 @@ from .._estimator._inputs import (
     read_within_memory,
 )
 from .._estimator._outputs import Outputs, name_classes, name_targets
+from .._stats._folds import restrict_splits
 from .._text import listing
 from .._typing import Array
 from ..covariance import Shrinkage
@@ -33,7 +34,6 @@ from ..linear._calibration import check_normalizer
 from ..linear._coding import Coding, code_classes, code_targets
 from ..linear._fit import Problem, fit_posthoc
 from ..linear._parameters import is_auto
-from ..linear._plan import restrict_splits
 from ._adaptation import Adaptation, check_adapt
 from ._base_estimator import class_weight_of, fit_base_model
 from ._class_shares import warn_if_shares_changed

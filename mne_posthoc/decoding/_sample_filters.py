@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from .._arrays._context import Context
 from .._arrays._layout import Layout
 from .._arrays._scaling import standardise
+from .._stats._scores import correlation
 from .._typing import Array
 from ..linear._chain import Chain
 from ..linear._coding import Coding
@@ -16,7 +17,6 @@ from ..linear._parameters import SearchSpace, is_auto
 from ..linear.noise._samples import SampleNoise, SharedNoise
 from ._modifications import prepare_modifications
 from ._sample_denoise import denoise
-from ._sample_scores import correlation
 
 _N_SPLITS = 5
 # Tuning looks at no more samples than this, evenly spread.

@@ -1,93 +1,25 @@
-"""Scores of many linear models at once.
-
-Outputs are (..., n_outputs, n_epochs), with one output for two classes. The truth is
-the index of each epoch's class, or the (n_targets, n_epochs) targets.
-"""
+"""The scores of each time's filter, at its own time or at all times."""
 
 from collections.abc import Callable
 from inspect import isfunction
 from typing import Any
 
 import numpy as np
-from scipy.special import log_softmax
-from scipy.stats import rankdata
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import get_scorer, get_scorer_names
 
+from .._stats._scores import OF_CLASSES, OF_TARGETS
 from .._typing import Array
 
 # The outputs that are held at a time.
 _BLOCK = 2**17
 
 
-def _roc_auc(outputs: Array, truth: Array) -> Array:
-    if outputs.shape[-2] == 1:
-        return _area(outputs[..., 0, :], truth == 1)
-    # One class's output means nothing without the others.
-    logs = log_softmax(outputs, axis=-2)
-    areas = [_area(logs[..., k, :], truth == k) for k in range(logs.shape[-2])]
-    return np.mean(areas, axis=0)
-
-
-def _area(outputs: Array, positive: Array) -> Array:
-    """Compute the ROC-AUC along the last axis, from the ranks of the positives."""
-    n, n_positive = len(positive), positive.sum()
-    # Sorting is several times faster than ranking, so the class rides along in the last
-    # bit. Where that bit decides the order, there may be a tie: rank that row exactly.
-    marked = outputs.astype(np.float32, order="C") + 0  # no negative zero
-    bits = marked.view(np.int32)
-    bits &= -2
-    bits |= positive
-    marked.sort()
-    ranks = np.einsum("...n,n->...", bits & 1, np.arange(1, n + 1)).astype(float)
-    tied = (bits[..., 1:] ^ bits[..., :-1] == 1).any(axis=-1)
-    if tied.any():
-        ranks[tied] = rankdata(outputs[tied], axis=-1) @ positive
-    return (ranks - n_positive * (n_positive + 1) / 2) / (n_positive * (n - n_positive))
-
-
-def _hits(outputs: Array, truth: Array) -> Array:
-    two = outputs.shape[-2] == 1
-    return (outputs[..., 0, :] > 0 if two else outputs.argmax(axis=-2)) == truth
-
-
-def _accuracy(outputs: Array, truth: Array) -> Array:
-    return _hits(outputs, truth).mean(axis=-1)
-
-
-def _balanced_accuracy(outputs: Array, truth: Array) -> Array:
-    counts = np.bincount(truth)
-    return _hits(outputs, truth) @ (1 / counts[truth] / len(counts))
-
-
-def correlation(outputs: Array, truth: Array) -> Array:
-    """Compute Pearson's r, as a mean over targets. A constant output has r = 0."""
-    varies = np.ptp(outputs, axis=-1) > 0
-    outputs = outputs - outputs.mean(axis=-1, keepdims=True)
-    truth = truth - truth.mean(axis=-1, keepdims=True)
-    size = np.linalg.norm(outputs, axis=-1) * np.linalg.norm(truth, axis=-1)
-    products = np.einsum("...kn,kn->...k", outputs, truth)
-    return (products / np.where(varies, size, np.inf)).mean(axis=-1)
-
-
-def _r2(outputs: Array, truth: Array) -> Array:
-    return 1 - (((outputs - truth) ** 2).mean(-1) / truth.var(-1)).mean(axis=-1)
-
-
-_OF_CLASSES = {
-    "accuracy": _accuracy,
-    "balanced_accuracy": _balanced_accuracy,
-    "roc_auc": _roc_auc,
-    "roc_auc_ovr": _roc_auc,
-}
-_OF_TARGETS = {"r": correlation, "r2": _r2}
-
-
 def check_scoring(scoring: Any, classify: bool) -> Any:
     """Return the name or the scorer that the argument stands for."""
     if scoring is None:
         return "accuracy" if classify else "r2"
-    own, other = (_OF_CLASSES, _OF_TARGETS)[:: 1 if classify else -1]
+    own, other = (OF_CLASSES, OF_TARGETS)[:: 1 if classify else -1]
     is_metric = isfunction(scoring) and scoring.__module__.startswith("sklearn.metrics")
     if (callable(scoring) and not is_metric) or (
         isinstance(scoring, str)
@@ -131,7 +63,7 @@ def score_filters(
     -------
     ndarray, shape (n_times,) or (n_train_times, n_test_times)
     """
-    fast = _OF_TARGETS if classes is None else _OF_CLASSES
+    fast = OF_TARGETS if classes is None else OF_CLASSES
     if not isinstance(scoring, str) or scoring not in fast:
         scorer = get_scorer(scoring)
         if (

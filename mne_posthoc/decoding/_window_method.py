@@ -13,7 +13,7 @@ from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, StratifiedKFo
 from .._arrays._layout import Layout
 from .._arrays._scaling import feature_scale
 from .._estimator._inputs import encode_labels
-from .._stats._folds import Folds, make_folds
+from .._stats._folds import Folds, held_out_folds
 from .._text import listing
 from .._typing import Array, Tunable
 from ..covariance import Shrinkage
@@ -93,11 +93,11 @@ class WindowMethod:
                 "each class at least two epochs."
             )
         if cv is None and groups is not None:
-            return make_folds(LeaveOneGroupOut(), y, groups), "leave-one-group-out"
+            return held_out_folds(LeaveOneGroupOut(), y, groups), "leave-one-group-out"
         one_out = cv is None or isinstance(cv, LeaveOneOut)
         if self.closed_form and one_out and groups is None:
             return None, "leave-one-epoch-out"
-        folds = make_folds(int(min(10, fewest)) if cv is None else cv, y, groups)
+        folds = held_out_folds(int(min(10, fewest)) if cv is None else cv, y, groups)
         each = len(folds) == len(y)
         return folds, "leave-one-epoch-out" if each else f"{len(folds)}-fold"
 

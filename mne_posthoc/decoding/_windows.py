@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from mne.utils import logger
 from scipy.special import entr, expit
 from sklearn.base import BaseEstimator, clone
-from sklearn.metrics import roc_auc_score, roc_curve
+from sklearn.metrics import roc_curve
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -23,11 +23,12 @@ from .._estimator._base import EpochsClassifierMixin
 from .._estimator._declaration import Declaration, Declares
 from .._estimator._inputs import read_groups
 from .._stats._folds import Folds
+from .._stats._scores import roc_auc
 from .._stats._shuffles import count_permutations, permute
+from .._stats._significance import critical_value, p_values
 from .._storage import SaveMixin
 from .._text import listing
 from .._typing import Array, Tunable
-from ._discriminant import roc_areas
 from ._window_method import SpatialModel, WindowMethod, encode_two_classes
 
 
@@ -289,7 +290,7 @@ class WindowDiscriminator(WindowModel):
             groups = read_groups(X, groups, len(data))
             folds, self.validation_ = method.choose_folds(self.cv, codes, groups)
             self.held_out_ = method.held_out(data, layout, codes[:, None], folds)[:, 0]
-            self.az_ = float(roc_auc_score(codes, self.held_out_))
+            self.az_ = float(roc_auc(self.held_out_, codes == 1))
             false, true, _ = roc_curve(codes, self.held_out_)
             self.roc_ = np.array([false, true])
             self.fraction_correct_ = float(np.interp(1, false + true, true))
@@ -555,10 +556,8 @@ class SlidingDiscriminator(WindowModel):
         self.az_, self.null_ = areas[:, 0].copy(), areas[:, 1:].max(axis=0)
         self.threshold_ = self.p_values_ = None
         if n_permutations:
-            higher = np.sum(self.null_ >= self.az_[:, None], axis=1)
-            self.p_values_ = (1 + higher) / (1 + n_permutations)
-            rank = int(self.alpha * (1 + n_permutations) + 1e-9)
-            self.threshold_ = float(np.sort(self.null_)[-rank])
+            self.p_values_ = p_values(self.az_, self.null_)
+            self.threshold_ = critical_value(self.null_, self.alpha)
         return self
 
     def decision_function(self, X: Any) -> Array:
@@ -602,7 +601,7 @@ class SlidingDiscriminator(WindowModel):
                 f"A score needs epochs of the two classes {listing(self.classes_)}, "
                 f"got {listing(np.unique(labels))}."
             )
-        return roc_areas(outputs, (labels == self.classes_[1])[:, None])
+        return roc_auc(outputs.T, labels == self.classes_[1])
 
     def _declare(self) -> Declaration:
         return replace(super()._declare(), output_axes=("time",))
@@ -646,5 +645,5 @@ def _fit_window(
     folds: Folds | None,
 ) -> tuple[SpatialModel, Array]:
     """Return the model for the true labels, and the ROC-AUC of every labelling."""
-    areas = roc_areas(method.held_out(data, layout, labels, folds), labels)
+    areas = roc_auc(method.held_out(data, layout, labels, folds).T, labels.T == 1)
     return method.fit(data, layout, labels[:, 0]), areas

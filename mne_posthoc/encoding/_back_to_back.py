@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._arrays._scaling import feature_scale
+from .._stats._folds import check_folds, read_cv
 from .._text import listing
 from .._typing import Array, Tunable
 from ._base import FactorModel, least_squares
@@ -331,9 +331,8 @@ class BackToBack(FactorModel):
             return listing(matrix.columns[columns[columns > 0]])
 
         if self.cv is not None:
-            splits = list(check_cv(self.cv).split(values, values[:, 1], groups))
-            if not splits or any(np.intersect1d(*split).size for split in splits):
-                raise ValueError("cv must give splits whose two parts share no epoch.")
+            splits = read_cv(self.cv, values[:, 1], groups, classify=False)
+            check_folds(splits, groups)
             if names := next(filter(None, map(confounded, splits)), ""):
                 raise ValueError(
                     f"In one part of a split of cv, the factors {names} are constant "

@@ -1,6 +1,5 @@
 """A test of influence across participants."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._stats._significance import check_permutations, flip_signs, p_values
 from .._typing import Array
 from ._back_to_back import BackToBack
 
@@ -91,25 +91,23 @@ def group_influence(
     array([ True, False])
     """
     models = _check_alike(models)
-    if n_permutations < 1:
-        raise ValueError(f"n_permutations must be 1 or more, got {n_permutations}.")
+    check_permutations(n_permutations)
     influence, n = np.array([model.influence_ for model in models]), len(models)
-    if 2**n <= n_permutations:
-        signs = np.array(list(itertools.product([1.0, -1.0], repeat=n)))
-    else:
-        rng = np.random.default_rng(random_state)
-        signs = rng.choice([1.0, -1.0], (n_permutations, n))
-        signs[0] = 1  # the observed data count as one of the flips
     # Flips keep the sum of squares, so t rises with the sum of these shares.
     norms = np.linalg.norm(influence, axis=0)
     shares = influence / np.where(norms > 1e-12, norms, np.inf)
-    blocks = np.array_split(signs, 1 + len(signs) // 500)
-    largest = np.concatenate([(b @ shares.reshape(n, -1)).max(axis=1) for b in blocks])
+    largest = flip_signs(
+        lambda signs: (signs @ shares.reshape(n, -1)).max(axis=1),
+        n,
+        n_permutations,
+        np.random.default_rng(random_state),
+    )
     observed = shares.sum(axis=0)
-    below = np.searchsorted(np.sort(largest), observed - 1e-12)
     t_values = observed * np.sqrt((n - 1) / np.maximum(n - observed**2, 1e-30))
     names, times = list(models[0].factor_names_), models[0].times_
-    return GroupInfluence(names, times, influence, t_values, 1 - below / len(signs))
+    return GroupInfluence(
+        names, times, influence, t_values, p_values(observed, largest)
+    )
 
 
 def _check_alike(models: Any) -> list[BackToBack]:

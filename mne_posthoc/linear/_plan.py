@@ -4,11 +4,10 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from sklearn.model_selection import PredefinedSplit
 
+from .._stats._folds import deal
 from .._typing import Array
 from ._coding import Coding
 from ._decomposition import Splits
@@ -81,7 +80,7 @@ def plan_by_size(coding: Coding, n_features: int, needs_refits: bool) -> Plan:
         chosen = chosen[keep]
     n_folds = min(10 if side <= _TEN_FOLDS_UP_TO else 5, n)
     part = f" of {len(chosen)} of the {n} epochs" if len(chosen) < n else ""
-    return Plan(np.sort(chosen), _deal(chosen, n_folds), f"{n_folds} folds{part}")
+    return Plan(np.sort(chosen), deal(chosen, n_folds), f"{n_folds} folds{part}")
 
 
 def plan_calibration(coding: Coding, data: Array) -> Plan:
@@ -98,15 +97,7 @@ def plan_calibration(coding: Coding, data: Array) -> Plan:
     else:
         order = np.lexsort((sizes, key * np.sign(key[sizes.argmax()] or 1.0)))
     n_folds = min(n, 10 if q == 1 or 40 * q <= n else 5)
-    return Plan(np.arange(n), _deal(order, n_folds), f"{n_folds} folds")
-
-
-def _deal(order: Array, n_folds: int) -> list[tuple[Array, Array]]:
-    """Deal epochs out in this order; return the folds as positions among them."""
-    fold = (np.arange(len(order)) % n_folds)[np.argsort(order)]
-    return [
-        (np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(n_folds)
-    ]
+    return Plan(np.arange(n), deal(order, n_folds), f"{n_folds} folds")
 
 
 def _memory_needed(shape: tuple[int, ...], n_patterns: int) -> float:
@@ -143,14 +134,3 @@ def _memory_limit() -> float:
         with suppress(ValueError, OSError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)
-
-
-def restrict_splits(cv: Any, kept: Array) -> Any:
-    """Renumber splits that name their epochs, after leaving some epochs out."""
-    if isinstance(cv, PredefinedSplit):
-        return PredefinedSplit(cv.test_fold[kept])
-    if hasattr(cv, "split") or not np.iterable(cv):
-        return cv
-    places = np.where(kept, np.cumsum(kept) - 1, -1)
-    pairs = [(places[train], places[test]) for train, test in cv]
-    return [(train[train >= 0], test[test >= 0]) for train, test in pairs]

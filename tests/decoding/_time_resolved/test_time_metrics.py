@@ -7,6 +7,7 @@ from scipy.stats import pearsonr
 from sklearn.metrics import f1_score, get_scorer, make_scorer, roc_auc_score
 
 from mne_posthoc import TimeResolvedClassifier, TimeResolvedRegressor
+from mne_posthoc._stats._scores import roc_auc
 from mne_posthoc.decoding import _sample_scores as _metrics
 
 
@@ -57,7 +58,7 @@ def test_roc_auc_with_ties_and_near_ties(seed, offset, exponent):
     outputs = np.round(2 * rng.normal(size=(6, 12))) * 10.0**exponent
     outputs[3:] = offset + rng.normal(size=(3, 12)) * 10.0**exponent
     expected = [roc_auc_score(positive, row) for row in outputs]
-    assert_allclose(_metrics._area(outputs, positive), expected)
+    assert_allclose(roc_auc(outputs, positive), expected)
 
 
 def test_f1_takes_the_last_of_two_named_classes_as_positive(arrays):

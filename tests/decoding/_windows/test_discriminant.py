@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.metrics import roc_auc_score
 
+from mne_posthoc._stats._scores import roc_auc
 from mne_posthoc.decoding import _discriminant as algebra
 from mne_posthoc.linear._logistic_penalty import penalty_setting
 
@@ -59,12 +59,6 @@ def test_shrinkage_counts_epochs_and_not_samples():
         )
 
 
-def test_roc_areas_with_ties():
-    scores, labels = np.random.default_rng(0).integers(0, [[[4]], [[2]]], (2, 30, 5))
-    slow = roc_auc_score(labels, scores, average=None)
-    assert_allclose(algebra.roc_areas(scores, labels), slow)
-
-
 def test_left_out_areas_are_unbiased_at_chance():
     areas = []
     for seed in range(150):
@@ -73,5 +67,5 @@ def test_left_out_areas_are_unbiased_at_chance():
             algebra.lda_left_out(data, y[:, None], 300.0),
             algebra.logistic_left_out(data, y, 300.0),
         ]
-        areas.append(algebra.roc_areas(scores, y[:, None]))
+        areas.append(roc_auc(scores.T, y == 1))
     assert_allclose(np.mean(areas, axis=0), 0.5, atol=0.04)

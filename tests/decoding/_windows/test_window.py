@@ -150,10 +150,7 @@ def test_ways_to_hold_out(planted):
         WindowDiscriminator(cv=False).fit(epochs).bits_per_minute(1)
     epochs.metadata["run"] = np.arange(24) // 4
     assert WindowDiscriminator(cv=3).fit(epochs, groups="run").validation_ == "3-fold"
-    with (
-        pytest.raises(ValueError, match="both sides"),
-        pytest.warns(UserWarning, match="ignored"),
-    ):
+    with pytest.raises(ValueError, match="both sides"):
         WindowDiscriminator(cv=LeaveOneOut()).fit(epochs, groups="run")
     with pytest.raises(ValueError, match="event names are not"):
         WindowDiscriminator().fit(epochs, epochs.events[:, 2]).score(epochs)
