@@ -12,7 +12,7 @@ from .._arrays._picks import time_slice
 from .._text import listing, note
 from .._typing import Array
 from ._participants import make_seed
-from ._study import Study
+from ._study import Study, records_of
 
 #: With fewer participants, no cluster can have a p-value below 0.05.
 FEWEST_PARTICIPANTS = 6
@@ -154,7 +154,7 @@ def cluster_test(
         )
     if n_permutations < 2:
         raise ValueError(f"n_permutations must be 2 or more, got {n_permutations!r}.")
-    model = choose_model(study, model)
+    model = records_of(study).choose_timed(model)
     names, values, times = differences(study, model, against, diagonal, chance)
     _check_group(study, names, against)
     sfreq = 1 / np.diff(times).mean() if len(times) > 1 else 1.0
@@ -192,15 +192,6 @@ def cluster_test(
     )
 
 
-def choose_model(study: Study, model: str | None) -> str:
-    """Check that a model has a time axis; None stands for the only one that has."""
-    if not isinstance(study, Study):
-        raise TypeError(
-            f"Expected the Study that evaluate returns, got {type(study).__name__}."
-        )
-    return study._choose(model, list(study._courses), "a time axis")
-
-
 def differences(
     study: Study,
     model: str,
@@ -209,13 +200,14 @@ def differences(
     chance: float | None = None,
 ) -> tuple[list[str], Array, Array]:
     """Return the participants, their scores less chance or a model's, and the times."""
-    models = [model] if against is None else [model, choose_model(study, against)]
-    is_matrix = not diagonal and set(models) <= set(study._matrices())
+    records = records_of(study)
+    models = [model] if against is None else [model, records.choose_timed(against)]
+    is_matrix = not diagonal and set(models) <= set(records.generalizing)
     read = study.get_generalization if is_matrix else study.get_time_courses
     (scores, times), names = read(model), study.get_participants(model)
     if against is None:
-        own = study._chances[model]
-        levels = np.array([own[name] if chance is None else chance for name in names])
+        rows = records.models[model].values()
+        levels = np.array([own.chance if chance is None else chance for own in rows])
         if np.isnan(levels).any():
             raise ValueError(
                 f"The chance level of {study.metric} is unknown. Pass chance."
@@ -247,7 +239,8 @@ def _check_group(study: Study, names: list[str], against: str | None) -> None:
             f"at least {FEWEST_PARTICIPANTS}. Test each participant with "
             "permutation_test_over_time."
         )
-    if against is None and (doubtful := [n for n in names if study._about[n].caveats]):
+    doubtful = [name for name in records_of(study).doubtful if name in names]
+    if against is None and doubtful:
         note(
             f"The scores of {listing(doubtful)} may be above chance without any "
             "effect, for the reason that evaluate warned of. A cluster test cannot "

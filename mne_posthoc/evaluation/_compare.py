@@ -10,7 +10,7 @@ from scipy import stats
 from .._text import listing, note
 from .._typing import Array
 from ._participants import make_seed
-from ._study import Study, as_score_table, mean_chance
+from ._study import Study, as_score_table, chance_of_rows, mean_chance, records_of
 
 
 def compare_models(
@@ -155,10 +155,9 @@ def compare_to_chance(
        model  n  chance
     0  Ridge  5     0.0
     """
-    if not isinstance(study, Study):
-        raise TypeError("Expected the Study that evaluate returns.")
+    records = records_of(study)
     _check_options(confidence, n_permutations)
-    levels = study._chance_of_rows() if chance is None else float(chance)
+    levels = chance_of_rows(study) if chance is None else float(chance)
     table = study.scores.assign(chance=levels).dropna(subset="score")
     if table["chance"].isna().any():
         raise ValueError(f"The chance level of {study.metric} is unknown. Pass chance.")
@@ -167,7 +166,7 @@ def compare_to_chance(
             "A test of a group needs at least two participants. For one participant, "
             "use permutation_test."
         )
-    if doubtful := [name for name, own in study._about.items() if own.caveats]:
+    if doubtful := records.doubtful:
         note(
             f"The scores of {listing(doubtful)} may be above chance without any "
             "effect, for the reason that evaluate warned of (the order of recording, "
@@ -185,8 +184,8 @@ def compare_to_chance(
                 "n_above": int((gains > 0).sum()),
                 "score": mean,
                 "chance": mean_chance(own["chance"]),
-                "ci_low": max(mean - margin, study._metric.low),
-                "ci_high": min(mean + margin, study._metric.high),
+                "ci_low": max(mean - margin, records.metric.low),
+                "ci_high": min(mean + margin, records.metric.high),
                 "p": p if len(gains) > 1 else np.nan,
             }
         )

@@ -179,12 +179,14 @@ def evaluate(
     said = give_warnings(outcomes, loose)
     if metric.name == "balanced_accuracy":
         hint_at_class_weight(models, outcomes)
-    return replace(
-        make_study(outcomes, list(chains), metric),
-        _given={name: clone(model) for name, model in models.items()},
-        _preprocessor=None if preprocessor is None else clone(preprocessor),
-        _warnings=said,
-        _groups=everyone,
+    return make_study(
+        outcomes,
+        list(chains),
+        metric,
+        given={name: clone(model) for name, model in models.items()},
+        preprocessor=None if preprocessor is None else clone(preprocessor),
+        warnings=said,
+        groups=everyone,
     )
 
 

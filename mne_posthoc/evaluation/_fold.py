@@ -21,7 +21,7 @@ from ._chains import Chain, with_unique_names
 from ._fold_results import has_time_axis, score_over_time, tested_targets, times_of
 from ._guards._channels import picker_after_trial, picker_before, with_info_of
 from ._guards._recording import Recording
-from ._study import Patterns
+from ._records import Patterns
 from ._wrappers import StandIn
 
 

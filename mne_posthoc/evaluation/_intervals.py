@@ -6,7 +6,7 @@ from scipy import stats
 
 from .._stats._metrics import Metric
 from .._typing import Array
-from ._study import Study, mean_chance
+from ._study import Study, chance_of_rows, mean_chance, records_of
 
 
 def interval(
@@ -42,10 +42,13 @@ def score_table(study: Study) -> pd.DataFrame:
     for row in table.itertuples():
         own = by_fold.get_group((row.participant, row.model)).to_numpy()
         # The r of small folds is not their plain mean, but varies as they do.
-        own, about = own - own.mean() + row.score, study._about[row.participant]
+        own, about = (
+            own - own.mean() + row.score,
+            records_of(study).participants[row.participant],
+        )
         ends.append(interval(own, study.metric, folds=True, ratio=about.test_ratio))
     table[["ci_low", "ci_high"]] = ends
-    table["chance"] = study._chance_of_rows()
+    table["chance"] = chance_of_rows(study)
     first = ["participant", "model", "metric", "score", "ci_low", "ci_high", "chance"]
     return table[[*first, "n_epochs", "n_folds"]]
 

@@ -15,6 +15,7 @@ from ._evaluate import evaluate
 from ._guards._folds import plan_folds
 from ._parallel import noting
 from ._participants import check_cv, load, make_seed
+from ._study import chance_of_rows
 from ._wrappers import FewLabels, NoLabels
 
 _SMALLEST = 10
@@ -132,7 +133,7 @@ def learning_curve(
         progress=progress,
         random_state=seed,
     )
-    table = study.scores.assign(chance=study._chance_of_rows())
+    table = study.scores.assign(chance=chance_of_rows(study))
     table["model"], table["n_labels"] = zip(*map(keys.get, table["model"]), strict=True)
     return table[["participant", "model", "n_labels", "metric", "score", "chance"]]
 

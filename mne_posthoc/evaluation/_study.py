@@ -1,9 +1,8 @@
 """The results of a study, as tidy tables and Evoked objects."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import mne
@@ -11,212 +10,15 @@ import numpy as np
 import pandas as pd
 
 from .._arrays._checks import check_kind
-from .._stats._metrics import Metric, diagonal_of
 from .._text import listing
 from .._typing import Array
+from ._records import Course, Records
 
 KEYS = ["participant", "model"]
 
-#: Patterns by kind ("initial" or "modified"), then by target or class.
-Patterns = dict[str, dict[Any, mne.Evoked]]
-
-
-@dataclass(frozen=True, eq=False)
-class About:
-    """One participant's data and folds.
-
-    Attributes
-    ----------
-    target : str | None
-        The name of the target, if it has one.
-    classes : list
-        The sorted labels; none for regression.
-    counts : list of int
-        The number of epochs in each class.
-    n_epochs : int
-        The number of epochs.
-    info : mne.Info
-        Of the epochs as they were given, before any step of a model.
-    times : ndarray
-        Their times in seconds, with any padding.
-    baseline : tuple of float | None
-        Their baseline.
-    folds : str
-        How the folds were made, as words that follow "10 folds".
-    findings : dict of str
-        The guards' warnings by kind: "order", "overlap" and "copies".
-    caveats : list of str
-        Those kinds that may still raise the score. The folds took care of the others.
-    test_ratio : float
-        The number of test epochs for each training epoch, over all folds.
-    notes : list of str
-        All other warnings about this participant.
-    chance : float
-        The metric's chance level for these targets.
-    averaging : str
-        How the folds gave one score, such as "averaged over folds".
-    """
-
-    target: str | None
-    classes: list[Any]
-    counts: list[int]
-    n_epochs: int
-    info: mne.Info
-    times: Array
-    baseline: tuple[float, float] | None
-    folds: str
-    findings: dict[str, str]
-    caveats: list[str]
-    test_ratio: float
-    notes: list[str] = field(default_factory=list)
-    chance: float = np.nan
-    averaging: str = ""
-
-
-@dataclass(frozen=True, eq=False)
-class Course:
-    """One participant's scores with a time-resolved model.
-
-    Attributes
-    ----------
-    times : ndarray, shape (n_times,)
-        In seconds.
-    scores : ndarray, shape (n_times,) or (n_train_times, n_test_times)
-        The mean over the folds that could be scored.
-    folds : ndarray, shape (n_scored_folds, n_times)
-        Each such fold's time course, which is the diagonal of a matrix.
-    """
-
-    times: Array
-    scores: Array
-    folds: Array
-
-    @property
-    def diagonal(self) -> Array:
-        """The scores of training and testing at the same time."""
-        return diagonal_of(self.scores)
-
-
-#: By model, then by participant. Only time-resolved models are in it.
-Courses = dict[str, dict[str, Course]]
-
-
-class TimeCourses(ABC):
-    """Time courses and generalization matrices, as arrays and as tidy tables."""
-
-    _courses: Courses
-
-    @abstractmethod
-    def _choose(self, model: str | None, having: list[str], what: str) -> str:
-        """Check that a model has something; None stands for the only one that has."""
-
-    @property
-    def time_scores(self) -> pd.DataFrame:
-        """A table of ``participant``, ``model``, ``time`` and ``score``.
-
-        For temporal generalization it holds the diagonal.
-        """
-        return _tidy(
-            self._courses,
-            ["time", "score"],
-            lambda course: (course.times, course.diagonal),
-        )
-
-    @property
-    def generalization_scores(self) -> pd.DataFrame:
-        """The same for matrices, with ``train_time`` and ``test_time``."""
-        return _tidy(
-            self._matrices(),
-            ["train_time", "test_time", "score"],
-            lambda course: (
-                *np.meshgrid(course.times, course.times, indexing="ij"),
-                course.scores,
-            ),
-        )
-
-    def get_time_courses(self, model: str | None = None) -> tuple[Array, Array]:
-        """Return each participant's score at each time.
-
-        Parameters
-        ----------
-        model : str | None
-            The name of a time-resolved model. It can be left out if there is only one.
-
-        Returns
-        -------
-        scores : ndarray, shape (n_participants, n_times)
-            The mean over folds; for temporal generalization, the diagonal.
-            :meth:`get_participants` names the rows.
-        times : ndarray, shape (n_times,)
-            In seconds.
-        """
-        model = self._choose(model, list(self._courses), "a time axis")
-        times = _common_times(self._courses[model])
-        return np.array([own.diagonal for own in self._courses[model].values()]), times
-
-    def get_generalization(self, model: str | None = None) -> tuple[Array, Array]:
-        """Return each participant's score for each training time and test time.
-
-        Parameters
-        ----------
-        model : str | None
-            The name of a model that generalizes over time. It can be left out if there
-            is only one.
-
-        Returns
-        -------
-        scores : ndarray, shape (n_participants, n_train_times, n_test_times)
-            The mean over folds. :meth:`get_participants` names the first axis.
-        times : ndarray, shape (n_times,)
-            In seconds, for both of the other axes.
-        """
-        what = "a generalization matrix, which needs generalize=True"
-        model = self._choose(model, list(self._matrices()), what)
-        times = _common_times(self._courses[model])
-        return np.array([own.scores for own in self._courses[model].values()]), times
-
-    def _matrices(self) -> Courses:
-        """Keep the models that generalize over time."""
-        return {
-            model: own
-            for model, own in self._courses.items()
-            if all(course.scores.ndim == 2 for course in own.values())
-        }
-
-
-def _common_times(courses: dict[str, Course]) -> Array:
-    """Return the times, which all participants must share."""
-    (first, times), *others = ((name, own.times) for name, own in courses.items())
-    if unlike := [
-        name
-        for name, own in others
-        if len(own) != len(times) or not np.allclose(own, times, rtol=0, atol=1e-5)
-    ]:
-        raise ValueError(
-            f"The times of {listing(unlike)} differ from those of {first}. Resample "
-            "and crop all epochs alike. Study.time_scores has each one's own times."
-        )
-    return times.copy()
-
-
-def _tidy(
-    courses: Courses, names: list[str], columns: Callable[[Course], tuple[Array, ...]]
-) -> pd.DataFrame:
-    """Make one table of the columns of every course."""
-    tables = [
-        pd.DataFrame(
-            {"participant": participant, "model": model}
-            | dict(zip(names, map(np.ravel, columns(course)), strict=True))
-        )
-        for model, own in courses.items()
-        for participant, course in own.items()
-    ]
-    none = pd.DataFrame(columns=["participant", "model", *names])
-    return pd.concat(tables or [none], ignore_index=True)
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Study(TimeCourses):
+class Study:
     """What :func:`evaluate` found. Every table begins with participant and model.
 
     Attributes
@@ -265,21 +67,7 @@ class Study(TimeCourses):
     params: pd.DataFrame
     failures: pd.DataFrame
     models: dict[str, dict[str, Any]]
-    _patterns: dict[str, dict[str, Patterns]]
-    _courses: Courses = field(default_factory=dict)
-    #: The chance levels by model and participant.
-    _chances: dict[str, dict[str, float]] = field(default_factory=dict)
-    #: By participant, for all who have a score.
-    _about: dict[str, About] = field(default_factory=dict)
-    #: What describe_fit says of the fits on all epochs, by model and participant.
-    _fits: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
-    #: The unfitted models and preprocessor, as they were given.
-    _given: dict[str, Any] = field(default_factory=dict)
-    _preprocessor: Any = None
-    #: Every warning that evaluate gave.
-    _warnings: list[str] = field(default_factory=list)
-    #: For each model that is a group model, the group of all participants.
-    _groups: dict[str, Any] = field(default_factory=dict)
+    _records: Records
 
     def __repr__(self) -> str:
         means = self.summary()["mean"]
@@ -301,33 +89,75 @@ class Study(TimeCourses):
 
         For accuracy that is the share of the largest class.
         """
-        return mean_chance(self._chance_of_rows())
+        return mean_chance(chance_of_rows(self))
 
     @property
-    def _metric(self) -> Metric:
-        return Metric(self.metric)
+    def time_scores(self) -> pd.DataFrame:
+        """A table of ``participant``, ``model``, ``time`` and ``score``.
+
+        For temporal generalization it holds the diagonal.
+        """
+        return _tidy(
+            self._records,
+            self._records.timed,
+            ["time", "score"],
+            lambda course: (course.times, course.diagonal),
+        )
 
     @property
-    def _target(self) -> str | None:
-        names = dict.fromkeys(own.target for own in self._about.values() if own.target)
-        return listing(names) or None
+    def generalization_scores(self) -> pd.DataFrame:
+        """The same for matrices, with ``train_time`` and ``test_time``."""
+        return _tidy(
+            self._records,
+            self._records.generalizing,
+            ["train_time", "test_time", "score"],
+            lambda course: (
+                *np.meshgrid(course.times, course.times, indexing="ij"),
+                course.scores,
+            ),
+        )
 
-    @property
-    def _classes(self) -> list[Any]:
-        labels = {label for own in self._about.values() for label in own.classes}
-        return sorted(labels, key=lambda label: (isinstance(label, str), label))
+    def get_time_courses(self, model: str | None = None) -> tuple[Array, Array]:
+        """Return each participant's score at each time.
 
-    def _findings(self, kind: str) -> dict[str, str]:
-        """Return one guard's warnings, by participant."""
-        about = self._about.items()
-        return {name: own.findings[kind] for name, own in about if kind in own.findings}
+        Parameters
+        ----------
+        model : str | None
+            The name of a time-resolved model. It can be left out if there is only one.
 
-    def _chance_of_rows(self) -> pd.Series:
-        """Return the chance level for each row of the scores."""
-        default = self._metric.chance()
-        rows = zip(self.scores["model"], self.scores["participant"], strict=True)
-        levels = [self._chances.get(model, {}).get(who, default) for model, who in rows]
-        return pd.Series(levels, self.scores.index)
+        Returns
+        -------
+        scores : ndarray, shape (n_participants, n_times)
+            The mean over folds; for temporal generalization, the diagonal.
+            :meth:`get_participants` names the rows.
+        times : ndarray, shape (n_times,)
+            In seconds.
+        """
+        courses = self._records.courses(self._records.choose_timed(model))
+        times = _common_times(courses)
+        return np.array([own.diagonal for own in courses.values()]), times
+
+    def get_generalization(self, model: str | None = None) -> tuple[Array, Array]:
+        """Return each participant's score for each training time and test time.
+
+        Parameters
+        ----------
+        model : str | None
+            The name of a model that generalizes over time. It can be left out if there
+            is only one.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_participants, n_train_times, n_test_times)
+            The mean over folds. :meth:`get_participants` names the first axis.
+        times : ndarray, shape (n_times,)
+            In seconds, for both of the other axes.
+        """
+        what = "a generalization matrix, which needs generalize=True"
+        model = self._records.choose(model, self._records.generalizing, what)
+        courses = self._records.courses(model)
+        times = _common_times(courses)
+        return np.array([own.scores for own in courses.values()]), times
 
     def summary(self) -> pd.DataFrame:
         """Summarize the scores over participants.
@@ -341,7 +171,7 @@ class Study(TimeCourses):
         """
         by_model = self.scores.groupby("model", sort=False)["score"]
         table = by_model.agg(mean="mean", sem="sem", n="count")
-        return table.loc[list(self._patterns)]
+        return table.loc[list(self._records.models)]
 
     def get_group_model(self, model: str | None = None) -> Any:
         """Return a group model fitted on all participants, for one who comes later.
@@ -357,12 +187,13 @@ class Study(TimeCourses):
             A copy. Give it epochs that have been through the study's preprocessor, and
             any other steps before it, fitted anew on the new participant.
         """
-        if not self._groups or not (model is None or model in self._groups):
+        groups = self._records.groups
+        if not groups or not (model is None or model in groups):
             raise ValueError(
                 "The study has no such group model. "
-                f"Its group models are: {listing(self._groups) or 'none'}."
+                f"Its group models are: {listing(groups) or 'none'}."
             )
-        return deepcopy(self._groups[model or list(self._groups)[-1]])
+        return deepcopy(groups[model or list(groups)[-1]])
 
     def get_patterns(
         self, model: str | None = None, target: Any = None, kind: str = "modified"
@@ -383,21 +214,18 @@ class Study(TimeCourses):
         dict of mne.Evoked
             Copies of the patterns, by participant.
         """
-        model = self._choose(model, list(self._patterns), "patterns")
+        model = self._records.choose(model, list(self._records.models), "patterns")
         check_kind(kind)
-        found = {name: own[kind] for name, own in self._patterns[model].items() if own}
-        if not found:
+        if not (found := self._records.patterns(model, kind)):
             raise ValueError(
                 f"There are no patterns of {model!r}. They need refit=True, and a "
                 "model that is linear in the epochs."
             )
-        chosen = {n: own[target].copy() for n, own in found.items() if target in own}
-        if not chosen:
-            valid = dict.fromkeys(key for own in found.values() for key in own)
+        if target not in found:
             raise ValueError(
-                f"target must be {' or '.join(map(repr, valid))}, got {target!r}."
+                f"target must be {' or '.join(map(repr, found))}, got {target!r}."
             )
-        return chosen
+        return {name: pattern.copy() for name, pattern in found[target].items()}
 
     def get_participants(self, model: str | None = None) -> list[str]:
         """Name the participants who have a score.
@@ -414,8 +242,8 @@ class Study(TimeCourses):
         """
         if model is None:
             return list(self.scores["participant"].unique())
-        self._check_model(model)
-        return list(self._patterns[model])
+        self._records.check_model(model)
+        return list(self._records.models[model])
 
     def confusion_matrix(
         self,
@@ -441,10 +269,10 @@ class Study(TimeCourses):
         pandas.DataFrame
             A row for each true class, and a column for each predicted class.
         """
-        if self._about and not self._classes:
+        if not self._records.classes:
             raise ValueError("The models are regressors, so there are no classes.")
         having = list(self.predictions["model"].unique())
-        model = self._choose(model, having, "one prediction for each epoch")
+        model = self._records.choose(model, having, "one prediction for each epoch")
         rows = self.predictions[self.predictions["model"] == model]
         if participant is not None:
             if participant not in (names := self.get_participants(model)):
@@ -456,25 +284,21 @@ class Study(TimeCourses):
         table = table.reindex(columns=table.index.rename("predicted"), fill_value=0)
         return table.div(table.sum(axis=1), axis=0) if normalize else table
 
-    def _check_model(self, model: str) -> None:
-        """Raise unless a model of this name has a score."""
-        if model not in self._patterns:
-            raise ValueError(
-                f"There is no model {model!r}, only {listing(self._patterns)}."
-            )
 
-    def _choose(self, model: str | None, having: list[str], what: str) -> str:
-        """Check that a model has something; None stands for the only one that has."""
-        if model is not None:
-            self._check_model(model)
-            if model not in having:
-                raise ValueError(f"The model {model!r} does not have {what}.")
-            return model
-        if not having:
-            raise ValueError(f"No model of this study has {what}.")
-        if len(having) > 1:
-            raise ValueError(f"Name one of the models: {listing(having)}.")
-        return having[0]
+def records_of(study: Study) -> Records:
+    """Return what a study knows beyond its tables, for the layers above."""
+    if not isinstance(study, Study):
+        raise TypeError(
+            f"Expected the Study that evaluate returns, got {type(study).__name__}."
+        )
+    return study._records
+
+
+def chance_of_rows(study: Study) -> pd.Series:
+    """Return the chance level for each row of the scores."""
+    rows = zip(study.scores["model"], study.scores["participant"], strict=True)
+    levels = [study._records.models[model][name].chance for model, name in rows]
+    return pd.Series(levels, study.scores.index)
 
 
 def mean_chance(levels: pd.Series) -> float:
@@ -492,8 +316,42 @@ def as_score_table(scores: Any, models: list[str] | None = None) -> pd.DataFrame
         )
     if tidy.empty or tidy.duplicated(KEYS).any():
         raise ValueError("There must be one score for each participant and model.")
-    known = list(tidy["model"].unique() if tidy is scores else scores._patterns)
+    known = list(tidy["model"].unique() if tidy is scores else scores._records.models)
     if unknown := [model for model in models or [] if model not in known]:
         raise ValueError(f"There is no model {unknown[0]!r}, only {listing(known)}.")
     table = tidy.pivot(index="participant", columns="model", values="score")
     return table.loc[tidy["participant"].unique(), models or known]
+
+
+def _common_times(courses: dict[str, Course]) -> Array:
+    """Return the times, which all participants must share."""
+    (first, times), *others = ((name, own.times) for name, own in courses.items())
+    if unlike := [
+        name
+        for name, own in others
+        if len(own) != len(times) or not np.allclose(own, times, rtol=0, atol=1e-5)
+    ]:
+        raise ValueError(
+            f"The times of {listing(unlike)} differ from those of {first}. Resample "
+            "and crop all epochs alike. Study.time_scores has each one's own times."
+        )
+    return times.copy()
+
+
+def _tidy(
+    records: Records,
+    models: list[str],
+    names: list[str],
+    columns: Callable[[Course], tuple[Array, ...]],
+) -> pd.DataFrame:
+    """Make one table of the columns of every course of these models."""
+    tables = [
+        pd.DataFrame(
+            {"participant": participant, "model": model}
+            | dict(zip(names, map(np.ravel, columns(course)), strict=True))
+        )
+        for model in models
+        for participant, course in records.courses(model).items()
+    ]
+    none = pd.DataFrame(columns=["participant", "model", *names])
+    return pd.concat(tables or [none], ignore_index=True)

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimator._declaration import Declaration
 from .._stats._metrics import Metric
-from ._study import KEYS, Course, Study
+from ._records import Course, ModelRecord, Records
+from ._study import KEYS, Study
 from ._worker import Outcome
 
 
-def make_study(outcomes: list[Outcome], models: list[str], metric: Metric) -> Study:
-    """Lay out the outcomes in tables."""
+def make_study(
+    outcomes: list[Outcome], models: list[str], metric: Metric, **given: Any
+) -> Study:
+    """Lay out the outcomes in tables. The keywords are further fields of Records."""
     scores, by_fold, predictions, params, failures = [], [], [], [], []
-    patterns: dict[str, dict[str, Any]] = {model: {} for model in models}
-    courses: dict[str, dict[str, Course]] = {}
-    chances: dict[str, dict[str, float]] = {}
-    fits: dict[str, dict[str, Any]] = {}
+    records: dict[str, dict[str, ModelRecord]] = {model: {} for model in models}
     about = {}
     for outcome in outcomes:
         name, y, n_folds = outcome.name, outcome.y, len(outcome.tests)
@@ -43,15 +44,15 @@ def make_study(outcomes: list[Outcome], models: list[str], metric: Metric) -> St
             by_fold += [(*key, *row) for row in enumerate(own["by_fold"])]
             for fold, tuned in [*enumerate(own["tuned"]), (None, own["refitted"])]:
                 params += [(*key, fold, *item) for item in tuned.items()]
-            patterns[model][name], chance = own["patterns"], about[name].chance
+            course, chance = None, about[name].chance
             if "course" in own:
-                courses.setdefault(model, {})[name] = Course(**own["course"])
+                course = Course(**own["course"])
                 chance = metric.chance(own["tested"], own["classes"])
             else:
                 predictions.append(_predictions(outcome, model))
-            chances.setdefault(model, {})[name] = chance
-            if own["fit"] is not None:
-                fits.setdefault(model, {})[name] = own["fit"]
+            records[model][name] = ModelRecord(
+                chance, course, own["patterns"], *_fit(own["fit"])
+            )
     columns = ["metric", "score", "pooled", "n_epochs", "n_folds"]
     none = _table([], ["fold", "epoch", "y", "prediction"])
     return Study(
@@ -61,12 +62,27 @@ def make_study(outcomes: list[Outcome], models: list[str], metric: Metric) -> St
         _table(params, ["fold", "parameter", "value"]).astype({"fold": "Int64"}),
         _table(failures, ["error", "traceback"]),
         {outcome.name: outcome.models for outcome in outcomes if outcome.models},
-        {model: own for model, own in patterns.items() if own},
-        courses,
-        chances,
-        about,
-        fits,
+        Records(
+            Metric(metric.name),
+            about,
+            {model: own for model, own in records.items() if own},
+            **given,
+        ),
     )
+
+
+def _fit(fit: dict[str, Any] | None) -> tuple[Declaration | None, list[dict[str, Any]]]:
+    """Return what the fit on all epochs says of itself, and its cleaning."""
+    if fit is None:
+        return None, []
+    shape = fit["shape"] or ()
+    declaration = Declaration(
+        pattern_axes=("channel", "time")[: 1 + (len(shape) > 1 and shape[1] > 1)],
+        window=fit["window"],
+        inner_cv=fit["inner_cv"],
+        epoch_weights=fit["epoch_weights"],
+    )
+    return declaration, fit["cleaning"]
 
 
 def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:

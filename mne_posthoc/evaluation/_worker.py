@@ -21,7 +21,7 @@ from ._guards._folds import Plan, plan_folds
 from ._guards._recording import Recording
 from ._parallel import noting, run_all
 from ._participants import load
-from ._study import About
+from ._records import ParticipantRecord
 from ._templates import Donor
 
 
@@ -67,7 +67,7 @@ class Outcome:
     name: str
     y: Array | None = None
     classes: Array | None = None
-    about: About | None = None
+    about: ParticipantRecord | None = None
     tests: list[Array] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     models: dict[str, Any] = field(default_factory=dict)
@@ -164,7 +164,7 @@ def donate(job: Job, n_jobs: int | None = 1, advance: Any = None) -> Outcome:
     return outcome
 
 
-def _describe(recording: Recording, plan: Plan) -> About:
+def _describe(recording: Recording, plan: Plan) -> ParticipantRecord:
     """Keep what a report needs to know of the data and the folds."""
     epochs, y = recording.epochs, recording.y
     classes = [] if recording.classes is None else recording.classes.tolist()
@@ -172,7 +172,7 @@ def _describe(recording: Recording, plan: Plan) -> About:
     info, times = epochs.info.copy(), epochs.times.copy()
     n_train, n_test = np.sum([list(map(len, fold)) for fold in plan.folds], axis=0)
     folds = (plan.words, plan.findings, plan.caveats, float(n_test / n_train))
-    return About(
+    return ParticipantRecord(
         recording.target, classes, counts, len(y), info, times, epochs.baseline, *folds
     )
 

@@ -92,9 +92,9 @@ def say_cleaning(results: Results) -> str:
     if not results.fits:
         return ""  # the models' own sentences then name their steps
     done: Counter[str] = Counter()
-    for name, fit in results.fits.items():
-        info = results.study._about[name].info
-        ran = (step for step in fit["cleaning"] if step["ran"])
+    for name, own in results.cleaning.items():
+        info = results.records.participants[name].info
+        ran = (step for step in own if step["ran"])
         done.update(list(dict.fromkeys(filter(None, (_say(s, info) for s in ran)))))
     foreign = foreign_cleaning(results)
     if not done:
@@ -112,7 +112,7 @@ def say_cleaning(results: Results) -> str:
 
 def foreign_cleaning(results: Results) -> str:
     """Name the steps of the preprocessor that are not from this package, if any."""
-    steps = _flatten("", results.study._preprocessor)
+    steps = _flatten("", results.records.preprocessor)
     if names := [name_steps(step) for _, step in steps if not isinstance(step, Step)]:
         return f"Every model had {joined(names)} in its preprocessing."
     return ""
@@ -120,12 +120,12 @@ def foreign_cleaning(results: Results) -> str:
 
 def is_uncleaned(results: Results) -> bool:
     """Tell whether it is certain that no step changed the epochs before the decoder."""
-    model = results.study._given[results.model]
+    model = results.records.given[results.model]
     chains = [model, *model.get_params().values()]
     firsts = [
         chain[0] for chain in chains if isinstance(chain, Pipeline) and len(chain) > 1
     ]
-    steps = (step for fit in results.fits.values() for step in fit["cleaning"])
+    steps = (step for own in results.cleaning.values() for step in own)
     return (
         all(isinstance(step, EpochsVectorizer) for step in firsts)
         and not any(step["ran"] and step["kind"] != "Crop" for step in steps)

@@ -71,19 +71,19 @@ def write_methods(results: Results) -> tuple[str, list[str]]:
 
 
 def _data(results: Results) -> str:
-    about = [results.study._about[name] for name in results.participants]
+    about = [results.records.participants[name] for name in results.participants]
     what = results.target
     if results.classes:
         what = f"{what} ({joined(results.classes)})"
     who = f"each of {len(about)} participants" if about[1:] else "one participant"
     text = f"We decoded {what} from {span(a.n_epochs for a in about)} epochs of {who}"
     # A pattern has the channels and times that reached the model.
-    by_class = results.patterns(results.model, "modified").values()
+    by_class = results.records.patterns(results.model, "modified").values()
     if not (own := [pattern for each in by_class for pattern in each.values()]):
         return f"{text}."
     types = name_types([kind for p in own for kind in p.get_channel_types()])
     # But that of a window model has one sample for each window.
-    windows = [fit["window"] for fit in results.fits.values() if fit["window"]]
+    windows = [fit.window for fit in results.fits.values() if fit.window]
     windows = windows or [(p.times[0], p.times[-1], p.info["sfreq"]) for p in own]
     first, last, rate = (span(column) for column in np.round(windows, 3).T + 0.0)
     return (
@@ -94,13 +94,13 @@ def _data(results: Results) -> str:
 
 def _validation(results: Results) -> str:
     study = results.study
-    about = [study._about[name] for name in results.participants]
+    about = [results.records.participants[name] for name in results.participants]
     n_folds = study.scores.loc[study.scores["model"] == results.model, "n_folds"]
     metric = results.metric
     if len(results.classes) > 2 and study.metric == "roc_auc":
         metric = f"the mean {metric} of each class against the rest"
-    who = "All models were" if len(study._patterns) > 1 else "The model was"
-    same = " the same" if len(study._patterns) > 1 else ""
+    who = "All models were" if len(results.records.models) > 1 else "The model was"
+    same = " the same" if len(results.records.models) > 1 else ""
     text = (
         f"{who} scored on{same} {span(n_folds)} fold{'s' * (max(n_folds) > 1)} "
         f"{' or '.join(dict.fromkeys(a.folds for a in about))}, by {metric}, "
@@ -111,7 +111,7 @@ def _validation(results: Results) -> str:
 
 def averaging(results: Results) -> str:
     """Say how the folds gave one score, such as "averaged over folds"."""
-    about = (results.study._about[name] for name in results.participants)
+    about = (results.records.participants[name] for name in results.participants)
     return " or ".join(dict.fromkeys(own.averaging for own in about))
 
 
@@ -127,8 +127,10 @@ def caveats(results: Results) -> list[str]:
     }
     sentences = []
     for kind, cause in causes.items():
-        if who := [n for n, a in results.study._about.items() if kind in a.caveats]:
-            everyone = len(who) == len(results.study._about)
+        if who := [
+            n for n, a in results.records.participants.items() if kind in a.caveats
+        ]:
+            everyone = len(who) == len(results.records.participants)
             start = f"For {'all participants' if everyone else joined(who)}, "
             start = start if results.is_group else "Here "
             sentences.append(f"{start}{cause}.")
@@ -164,9 +166,9 @@ def _statistics(results: Results) -> str:
 
 def describe_models(results: Results) -> str:
     """Describe the reported model and the baseline, and name the others."""
-    given = results.study._given
+    given = results.records.given
     parts = []
-    if not results.fits and (chain := results.study._preprocessor) is not None:
+    if not results.fits and (chain := results.records.preprocessor) is not None:
         parts.append(
             f"Each model began with {name_steps(chain)}, fitted on each training set "
             "alone; an optional step was skipped where it could not apply."
@@ -181,7 +183,7 @@ def describe_models(results: Results) -> str:
     if others := [repr(name) for name in results.comparable if name not in named]:
         parts.append(f"We also ran {joined(others)}.")
     if balanced := [
-        repr(name) for name in results.study._patterns if _is_balanced(given[name])
+        repr(name) for name in results.records.models if _is_balanced(given[name])
     ]:
         parts.append(f"In {joined(balanced)}, all classes had the same total weight.")
     return " ".join(parts)
@@ -195,12 +197,13 @@ def _is_balanced(model: Any) -> bool:
 
 def modifications_of(results: Results) -> list[str]:
     """Name the reported model's modifications, also those with nothing to tune."""
-    model = last_step(results.study._given[results.model])
+    model = last_step(results.records.given[results.model])
     if not isinstance(model, PostHocModel):
         return []
-    shapes = [fit["shape"] for fit in results.fits.values()]
-    has_time = all(len(shape) > 1 and shape[1] > 1 for shape in shapes)
-    if not shapes and isinstance(model.cov, str):  # there was no fit on all epochs
+    has_time = all("time" in fit.pattern_axes for fit in results.fits.values())
+    if not results.fits and isinstance(
+        model.cov, str
+    ):  # there was no fit on all epochs
         has_time = _default_covariance(results) != "Shrinkage"
     names = [type(step).__name__ for step in _steps(model.pattern, has_time)]
     if isinstance(model.cov, str):
@@ -230,10 +233,10 @@ def _posthoc(results: Results, model: PostHocModel) -> str:
         f"Salmelin, 2020){_SCALING.get(model.scaling or '', '')}. Its pattern (Haufe "
         f"et al., 2014) was {source}."
     )
-    given = results.study._given[results.model]
+    given = results.records.given[results.model]
     if isinstance(given, Pipeline) and len(given) > 1:
         text += f" It came after {name_steps(given[:-1])}."
-    if any(fit["epoch_weights"] is not None for fit in results.fits.values()):
+    if any(fit.epoch_weights is not None for fit in results.fits.values()):
         text += (
             " Each training epoch was weighted by min(1, m/d), where d is its whitened "
             "noise power and m the median of that."
@@ -241,7 +244,7 @@ def _posthoc(results: Results, model: PostHocModel) -> str:
     if names := modifications_of(results):
         done = (words.get(name, f"{name} was applied") for name in names)
         text += "".join(f" {one[0].upper()}{one[1:]}." for one in done)
-    inner = " or ".join(dict.fromkeys(fit["inner_cv"] for fit in results.fits.values()))
+    inner = " or ".join(dict.fromkeys(fit.inner_cv for fit in results.fits.values()))
     return (
         f"{text} Any tuning, and the calibration of the outputs, used the training "
         "set alone"
@@ -280,15 +283,15 @@ def say_over_time(results: Results) -> str:
     """Describe the time-resolved models and their tests, if there are any."""
     if (name := results.timed) is None:
         return ""
-    parts, study = [], results.study
-    for model in study._courses:
+    parts = []
+    for model in results.records.timed:
         parts += _model(results, model)
-        if model in study._matrices():
+        if model in results.records.generalizing:
             parts.append(
                 "The model of each time was also tested at all other times (temporal "
                 "generalization)."
             )
-    patterns = results.patterns(name, "modified").values()
+    patterns = results.records.patterns(name, "modified").values()
     infos = [pattern.info for own in patterns for pattern in own.values()]
     if edges := [info["highpass"] for info in infos if high_pass_caveat(info)]:
         parts.append(
@@ -317,8 +320,8 @@ def say_over_time(results: Results) -> str:
 
 def _model(results: Results, name: str) -> list[str]:
     """Say what was fitted at each time."""
-    model = last_step(results.study._given[name])
-    aim = "To decode over time" + f" with {name!r}" * (len(results.study._courses) > 1)
+    model = last_step(results.records.given[name])
+    aim = "To decode over time" + f" with {name!r}" * (len(results.records.timed) > 1)
     if not isinstance(model, TimeResolvedModel):
         return [f"{aim}, we used {type(model).__name__}."]
     method = "discriminant" if results.classes else "regression"
@@ -334,8 +337,8 @@ def _model(results: Results, name: str) -> list[str]:
         )
     elif model.pattern:
         parts.append(f"The pattern was modified by {_names(model.pattern)}.")
-    fits = results.study._fits.get(name, {}).values()
-    if any(fit["epoch_weights"] is not None for fit in fits):
+    fits = (own.declaration for own in results.records.models[name].values())
+    if any(fit and fit.epoch_weights is not None for fit in fits):
         parts.append("Training epochs with much noise got less weight.")
     parts.append("The output at each time used the test epoch at that time only.")
     conditions = {"trained": model.train_on, "tested": model.test_on}
@@ -362,8 +365,8 @@ def _names(steps: Any) -> str:
 
 def say_transfer(results: Results) -> str:
     """Describe the group models and the learning curve, if there are any."""
-    given = results.study._given
-    models = {name: last_step(given[name]) for name in results.study._patterns}
+    given = results.records.given
+    models = {name: last_step(given[name]) for name in results.records.models}
     parts = []
     if names := [repr(n) for n, m in models.items() if isinstance(m, GroupModel)]:
         parts.append(

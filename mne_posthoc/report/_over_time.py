@@ -28,9 +28,9 @@ def add_time_courses(page: Page, results: Results) -> None:
     if results.timed is None:
         return
     page.write(_SECTION, "How to read it", _html.items(_READING))
-    for model in study._courses:
-        suffix = f": {model}" if len(study._courses) > 1 else ""
-        over = "participants" if len(study._courses[model]) > 1 else "folds"
+    for model in results.records.timed:
+        suffix = f": {model}" if len(results.records.timed) > 1 else ""
+        over = "participants" if len(results.records.models[model]) > 1 else "folds"
         test = _test_of(results, model, "course")
         if test is None and model == results.timed:
             test = results.time_tests or None
@@ -41,7 +41,7 @@ def add_time_courses(page: Page, results: Results) -> None:
             "show the initial pattern at the peaks."
         )
         page.draw(_SECTION, f"Time course{suffix}", figure, caption)
-        if model in study._matrices():
+        if model in results.records.generalizing:
             test = _test_of(results, model, "matrix")
             figure = plot_generalization(study, model, test=test, show=False)
             caption = f"{_say_marks(test, 'Outlines')} {_say_matrix(study, model)}"
@@ -54,7 +54,7 @@ def add_time_courses(page: Page, results: Results) -> None:
         if len(test.clusters):
             html = _html.table(test.clusters.head(10).round(3))
         what = "time course" if of == "course" else of
-        suffix = f": {model}" if len(study._courses) > 1 else ""
+        suffix = f": {model}" if len(results.records.timed) > 1 else ""
         page.write(_SECTION, f"Largest clusters of the {what}{suffix}", html)
 
 
@@ -88,7 +88,7 @@ def time_finding(results: Results) -> str:
             "participants (p ≤ 0.05, corrected for all times, but not for the number "
             "of participants)."
         )
-    if test is None and np.isnan(list(results.study._chances[model].values())).any():
+    if test is None and np.isnan(results.records.chance(model)):
         return f"{text} That was not tested, as this score has no known chance level."
     if test is None:
         cure = "permutation_test_over_time" if not results.origin else "--permutations"
@@ -99,7 +99,7 @@ def time_finding(results: Results) -> str:
     p = diagonal_of(test.p).min()
     verdict = "was above chance" if p <= 0.05 else "may be chance throughout"
     text += f" The time course {verdict} (p = {p:.2g}, corrected for all times)."
-    if p <= 0.05 and any(own.caveats for own in results.study._about.values()):
+    if p <= 0.05 and results.records.doubtful:
         text += " That too may have another cause than the target; see the warnings."
     return text
 

@@ -87,7 +87,7 @@ def make_report(
 
         def notes() -> list[str]:
             said = (str(w.message) for w in caught if w.category is RuntimeWarning)
-            return list(dict.fromkeys([*study._warnings, *said]))
+            return list(dict.fromkeys([*results.records.warnings, *said]))
 
         page = make_page(results, notes)
     for one in caught:
@@ -113,7 +113,9 @@ def _with_tests(results: Results, given: Any) -> Results:
             own = scores.get((name, results.model), np.nan)
         elif isinstance(test, TimePermutationResult):
             timed[name], found = test, test.scores
-            course = study._courses.get(str(results.timed), {}).get(name)
+            course = (
+                results.records.courses(results.timed) if results.timed else {}
+            ).get(name)
             own = np.nan if course is None else course.scores
         else:
             raise TypeError(
@@ -186,9 +188,7 @@ def _add_cleaning(page: Page, results: Results) -> None:
     if not results.fits:
         return
     origin = results.origin
-    cleaned = {
-        name: fit["cleaning"] for name, fit in results.fits.items() if fit["cleaning"]
-    }
+    cleaned = {name: steps for name, steps in results.cleaning.items() if steps}
     if not cleaned and not is_uncleaned(results):
         return  # the methods name the steps, of which nothing more is known
     text = "None: the epochs were decoded as they are."

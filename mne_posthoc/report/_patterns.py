@@ -13,7 +13,9 @@ from ._methods import modifications_of
 
 def add_patterns(page: Page, results: Results) -> None:
     """Add the reported model's patterns: their mean, and each participant's."""
-    kinds = {k: results.patterns(results.model, k) for k in ("initial", "modified")}
+    kinds = {
+        k: results.records.patterns(results.model, k) for k in ("initial", "modified")
+    }
     if not kinds["modified"]:
         return
     if all(
@@ -85,7 +87,7 @@ def _reading(results: Results, *, is_modified: bool) -> list[str]:
         "if the score is above chance."
     )
     lines = [initial, modified, last] if is_modified else [initial, last]
-    by_class = results.patterns(results.model, "initial").values()
+    by_class = results.records.patterns(results.model, "initial").values()
     infos = (p.info for each in by_class for p in each.values() if len(p.times) > 1)
     if edges := [info["highpass"] for info in infos if high_pass_caveat(info)]:
         lines.append(
@@ -98,6 +100,6 @@ def _reading(results: Results, *, is_modified: bool) -> list[str]:
 
 def _is_plain(results: Results) -> bool:
     """Tell whether the initial pattern is the plain difference wave or slope."""
-    model = last_step(results.study._given[results.model])
-    on_sensors = all(fit["window"] for fit in results.fits.values())  # not behind PCA
+    model = last_step(results.records.given[results.model])
+    on_sensors = all(fit.window for fit in results.fits.values())  # not behind PCA
     return bool(modifications_of(results)) and model.estimator is None and on_sensors

@@ -18,7 +18,7 @@ from ._summary import compared, for_reading
 def add_scores(page: Page, results: Results) -> None:
     """Add the figures of the models that give one prediction for each epoch."""
     study = results.study
-    if results.model in study._courses:
+    if results.model in results.records.timed:
         return
     summary = compared(summary_table(study), results)
     page.draw("Scores", "Intervals", plot_intervals(summary, results.metric))

@@ -46,7 +46,7 @@ def finding(results: Results) -> str:
     own = rows[results.model]
     text = f"{_name(results.model)} scored {results.metric} = {own.score:.3f}"
     chance = f"chance ({own.chance:.3g})"
-    if results.model in results.study._courses:
+    if results.model in results.records.timed:
         text += f" on average over all times, against {chance}."
     elif np.isnan(own.chance):
         text += ". This metric has no known chance level."
@@ -154,7 +154,7 @@ def _fold_gains(results: Results) -> str:
     scores = by_fold.pivot(index="fold", columns="model")["score"]
     if results.baseline not in scores or scores.isna().to_numpy().any():
         return ""
-    (about,) = results.study._about.values()
+    (about,) = results.records.participants.values()
     rows, means = [], results.study.scores.set_index("model")["score"]
     for model in results.comparable:
         if model != results.baseline:

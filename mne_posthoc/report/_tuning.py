@@ -37,7 +37,7 @@ def add_tuning(page: Page, results: Results) -> None:
 
 def epoch_weights(results: Results) -> dict[str, Array]:
     """Return the epoch weights by participant, where any differs from the others."""
-    found = {name: fit["epoch_weights"] for name, fit in results.fits.items()}
+    found = {name: fit.epoch_weights for name, fit in results.fits.items()}
     return {n: np.asarray(w) for n, w in found.items() if w is not None and np.ptp(w)}
 
 

@@ -18,14 +18,13 @@ from ..decoding._time_resolved import TimeResolvedModel
 from ..evaluation._clusters import (
     FEWEST_PARTICIPANTS,
     ClusterResult,
-    choose_model,
     cluster_test,
     differences,
 )
 from ..evaluation._fold import last_step
 from ..evaluation._intervals import interval
 from ..evaluation._permutation_over_time import TimePermutationResult
-from ..evaluation._study import Study
+from ..evaluation._study import Study, records_of
 from ..io._results._analysis import mean_pattern, without_caveats
 from ..linear._parameters import is_auto
 from ._common import (
@@ -128,14 +127,15 @@ def plot_time_course(
     >>> figure = plot_time_course(study, times=[0.4], show=False)
     """
     given = [models] if isinstance(models, str) else models
-    given = given or list(getattr(study, "_courses", [])) or [None]  # type: ignore
-    names = [choose_model(study, name) for name in given]
+    records = records_of(study)
+    names = given or records.timed or [records.choose_timed(None)]
+    names = list(map(records.choose_timed, names))
     marks = find_marks(test, study, names, None, 1)
     scores, own_times = study.get_time_courses(names[0])
-    chance = float(np.mean(list(study._chances[names[0]].values())))
+    chance = records.chance(names[0])
     at_peaks = isinstance(times, str) and times == "peaks"
     if at_peaks:
-        has_patterns = any(study._patterns[names[0]].values())
+        has_patterns = bool(records.patterns(names[0], "initial"))
         is_clear = _band(study, names[0])[0] > chance
         for own in marks:
             if not (own.against or own.participant) and own.model in (None, names[0]):
@@ -159,7 +159,7 @@ def plot_time_course(
     over = "folds" if len(scores) == 1 else "participants"
     shade: dict[str, Any] = {"color": "0.3" if names[1:] else "C0", "alpha": 0.2}
     ax.fill_between([], [], linewidth=0, label=f"95 % interval over {over}", **shade)
-    levels = [np.mean(list(study._chances[name].values())) for name in names]
+    levels = [records.chance(name) for name in names]
     for index, level in enumerate(np.unique(np.round(levels, 9))):
         if np.isfinite(level):
             label = None if index else "Chance"
@@ -167,7 +167,7 @@ def plot_time_course(
     if own_times[0] < 0 < own_times[-1]:
         ax.axvline(0, color="0.3", linewidth=0.6, zorder=0)
     _draw_marks(ax, marks, colours)
-    ax.set(xlabel="Time (s)", ylabel=study._metric.label)
+    ax.set(xlabel="Time (s)", ylabel=records.metric.label)
     ax.margins(x=0)
     ax.spines[["top", "right"]].set_visible(False)
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
@@ -203,9 +203,8 @@ def _pattern(
     study: Study, model: str, target: Any, optional: bool
 ) -> mne.Evoked | None:
     """Average the participants' initial patterns, or say why they have no mean."""
-    known = [own["initial"] for own in study._patterns[model].values() if own]
-    if target is None and known:
-        target = next(iter(known[0]))
+    if target is None:
+        target = next(iter(records_of(study).patterns(model, "initial")), None)
     patterns = study.get_patterns(model, target, "initial")
     try:
         return mean_pattern(patterns)
@@ -249,12 +248,12 @@ def _draw_maps(
 
 def _band(study: Study, model: str) -> Array:
     """Return the (2, n_times) interval over participants, or over the folds of one."""
-    rows = study.get_time_courses(model)[0]
+    rows, records = study.get_time_courses(model)[0], records_of(study)
     mean, alone, ratio = rows.mean(axis=0), len(rows) == 1, None
     if alone:
-        ((name, course),) = study._courses[model].items()
-        rows, ratio = course.folds, study._about[name].test_ratio
-    ends = [interval(own, study._metric, folds=alone, ratio=ratio) for own in rows.T]
+        ((name, course),) = records.courses(model).items()
+        rows, ratio = course.folds, records.participants[name].test_ratio
+    ends = [interval(own, records.metric, folds=alone, ratio=ratio) for own in rows.T]
     return np.where(np.isnan(ends), mean[:, None], ends).T
 
 
@@ -338,12 +337,13 @@ def plot_generalization(
     >>> study = evaluate(epochs, model, cv=3, progress=False)
     >>> figure = plot_generalization(study, show=False)
     """
-    if model is None and isinstance(study, Study) and len(study._matrices()) == 1:
-        (model,) = study._matrices()
-    model = choose_model(study, model)
+    records = records_of(study)
+    if model is None and len(records.generalizing) == 1:
+        (model,) = records.generalizing
+    model = records.choose_timed(model)
     scores, times = study.get_generalization(model)
-    centre = float(np.mean(list(study._chances[model].values())))
-    title, label = model, study._metric.label
+    centre = records.chance(model)
+    title, label = model, records.metric.label
     if against is not None:
         study.get_generalization(against)  # it must have a matrix too
         scores, centre = differences(study, model, against, False)[1], 0.0
@@ -353,7 +353,7 @@ def plot_generalization(
     colours: dict[str, Any] = {}
     if np.isfinite(centre):
         # R² has no lower bound, and its worst cells would wash out all others.
-        unbounded = against is None and np.isinf(study._metric.low)
+        unbounded = against is None and np.isinf(records.metric.low)
         limit = symmetric_limit(np.maximum(mean - centre, 0 if unbounded else -np.inf))
         colours = {"cmap": CMAP, "vmin": centre - limit, "vmax": centre + limit}
     figure, grid = get_axes(axes, figsize=(5.6, 4.9))
@@ -383,7 +383,7 @@ def plot_generalization(
 
 def blurs_training(study: Study, model: str) -> bool:
     """Tell whether the pattern of one training time may draw on the others."""
-    last = last_step(study._given.get(model))
+    last = last_step(records_of(study).given.get(model))
     return isinstance(last, TimeResolvedModel) and last.pattern not in (None, [], ())
 
 
@@ -430,7 +430,7 @@ def find_marks(
 
 
 def _can_test(study: Study, model: str, against: str | None) -> bool:
-    if against is None and np.isnan(list(study._chances[model].values())).any():
+    if against is None and np.isnan(records_of(study).chance(model)):
         return False
     return len(differences(study, model, against, True)[0]) >= FEWEST_PARTICIPANTS
 

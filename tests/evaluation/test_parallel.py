@@ -68,7 +68,7 @@ def test_warnings_of_threads_are_recorded(group, classifier, run):
     y = [np.arange(36) % 9 == 0] * 3
     with joblib.parallel_config("threading"), pytest.warns(match="Using 4 folds"):
         study = run(group, classifier, y, cv=5, n_jobs=2)
-    assert len(study._warnings) == 1
+    assert len(study._records.warnings) == 1
 
 
 def test_folds_do_not_touch_the_epochs_that_threads_share(

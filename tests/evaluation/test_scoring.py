@@ -45,7 +45,12 @@ def test_scoring_equals_scikit_learn(group, run, scoring, name, chance):
     row = score_table(pickle.loads(pickle.dumps(study))).iloc[0]
     assert (row["metric"], study.metric) == (name, name)
     assert_allclose([row["score"], row["chance"]], [each.mean(), chance], atol=1e-9)
-    assert study._metric.low <= row["ci_low"] <= row["ci_high"] <= study._metric.high
+    assert (
+        study._records.metric.low
+        <= row["ci_low"]
+        <= row["ci_high"]
+        <= study._records.metric.high
+    )
 
 
 def test_every_scorer_of_scikit_learn_is_described():
@@ -166,13 +171,15 @@ def test_a_group_against_chance(planted, classifier, run):
 
 def test_the_study_records_what_happened(group, classifier, run):
     study = run(group, classifier, ["a", "b"], refit=True)
-    about = study._about["sub-03"]
-    assert (study._classes, about.counts) == (["a", "b"], [25, 11])
+    about = study._records.participants["sub-03"]
+    assert (study._records.classes, about.counts) == (["a", "b"], [25, 11])
     assert about.folds == "(shuffled, stratified, seed 0)"
     assert about.averaging == "averaged over folds"
     assert about.info.ch_names == group[2].ch_names
-    assert study._given["RidgeClassifier"].get_params() == classifier.get_params()
-    assert study._fits["RidgeClassifier"]["sub-01"]["cleaning"] == []
+    assert (
+        study._records.given["RidgeClassifier"].get_params() == classifier.get_params()
+    )
+    assert study._records.models["RidgeClassifier"]["sub-01"].cleaning == []
     released = Study(*(getattr(study, field.name) for field in fields(Study)[:7]))
     assert released.chance == 0.5
 
@@ -180,7 +187,7 @@ def test_the_study_records_what_happened(group, classifier, run):
 def test_r2_of_small_folds_is_pointed_out(group, ridge, run):
     with pytest.warns(RuntimeWarning, match="R² of a fold with fewer than ten"):
         run(group[0], ridge, "y", scoring="r2", cv=9)
-    assert not run(group[0], ridge, "y", scoring="r2")._warnings
+    assert not run(group[0], ridge, "y", scoring="r2")._records.warnings
 
 
 def test_repeating_the_folds_does_not_make_the_interval_vanish(group, classifier, run):

@@ -89,7 +89,7 @@ def test_regression_finds_the_planted_time(planted, run):
         scores, times = study.get_time_courses(model)
         assert times[0] == pytest.approx(0.1)
         assert times[scores.argmax()] == pytest.approx(0.3, abs=0.03)
-    assert "Olkin" in study._about["sub-01"].averaging
+    assert "Olkin" in study._records.participants["sub-01"].averaging
 
 
 def test_what_cannot_be_scored_is_said(short, run):

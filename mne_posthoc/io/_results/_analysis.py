@@ -13,10 +13,13 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from ..._estimator._declaration import Declaration
 from ..._text import listing, note
 from ...evaluation import Study
 from ...evaluation._clusters import FEWEST_PARTICIPANTS, cluster_test
 from ...evaluation._fold import last_step
+from ...evaluation._records import Records
+from ...evaluation._study import records_of
 from ...evaluation._wrappers import NoLabels
 
 
@@ -76,15 +79,27 @@ class Results:
     learning_curve: pd.DataFrame | None = None
 
     @property
+    def records(self) -> Records:
+        """What the study knows beyond its tables."""
+        return records_of(self.study)
+
+    @property
     def fitted(self) -> dict[str, Any]:
         """The model fitted on all epochs, for each participant where it was kept."""
         models = self.study.models.items()
         return {name: own[self.model] for name, own in models if self.model in own}
 
     @property
-    def fits(self) -> dict[str, dict[str, Any]]:
-        """What happened in those fits, by participant; known also if none was kept."""
-        return self.study._fits.get(self.model, {})
+    def fits(self) -> dict[str, Declaration]:
+        """What those fits say of themselves; known also if none was kept."""
+        found = self.records.models[self.model].items()
+        return {name: own.declaration for name, own in found if own.declaration}
+
+    @property
+    def cleaning(self) -> dict[str, list[dict[str, Any]]]:
+        """What the cleaning steps of those fits did, by participant."""
+        found = self.records.models[self.model]
+        return {name: found[name].cleaning for name in self.fits}
 
     @property
     def participants(self) -> list[str]:
@@ -99,67 +114,58 @@ class Results:
     @property
     def target(self) -> str:
         """What was decoded, in words."""
-        return self.study._target or ("the class" if self.classes else "the target")
+        return self.records.target or ("the class" if self.classes else "the target")
 
     @property
     def metric(self) -> str:
         """The name of the score."""
-        return self.study._metric.label
+        return self.records.metric.label
 
     @property
     def classes(self) -> list[Any]:
         """The sorted labels; none for a graded target."""
-        return self.study._classes
+        return self.records.classes
 
     @property
     def comparable(self) -> list[str]:
         """The models whose score means what the reported one's does."""
-        timed = self.study._courses
-        names = self.study._patterns
+        timed, names = self.records.timed, self.records.models
         return [name for name in names if (name in timed) == (self.model in timed)]
 
     @property
     def timed(self) -> str | None:
         """The time-resolved model to report on, if the study has one."""
-        names = list(self.study._courses)
+        names = self.records.timed
         return self.model if self.model in names else next(reversed(names), None)
 
     @cached_property
     def group_model(self) -> Any:
         """The model of all participants behind its unfitted steps; None if none."""
-        study = self.study
-        if not study._groups:
+        records = self.records
+        if not records.groups:
             return None
-        name = list(study._groups)[-1]
-        given, group = study._given[name], study.get_group_model(name)
-        steps = [] if study._preprocessor is None else [study._preprocessor]
+        name = list(records.groups)[-1]
+        given, group = records.given[name], self.study.get_group_model(name)
+        steps = [] if records.preprocessor is None else [records.preprocessor]
         steps += [given[:-1]] if isinstance(given, Pipeline) and len(given) > 1 else []
         return make_pipeline(*map(clone, steps), group) if steps else group
 
     @cached_property
     def cluster_tests(self) -> dict[tuple[str, str], Any]:
         """The possible tests against chance, by model and "course" or "matrix"."""
-        study, tests = self.study, {}
-        for model, own in study._courses.items():
-            unknown = np.isnan(list(study._chances[model].values())).any()
-            if len(own) < FEWEST_PARTICIPANTS or unknown:
+        study, records, tests = self.study, self.records, {}
+        for model in records.timed:
+            unknown = np.isnan(records.chance(model))
+            if len(records.models[model]) < FEWEST_PARTICIPANTS or unknown:
                 continue
             try:
                 with without_caveats():
                     tests[model, "course"] = cluster_test(study, model, diagonal=True)
-                    if model in study._matrices():
+                    if model in records.generalizing:
                         tests[model, "matrix"] = cluster_test(study, model)
             except ValueError as error:
                 note(f"There is no cluster test of {model!r}. {error}")
         return tests
-
-    def patterns(self, model: str, kind: str) -> dict[Any, dict[str, mne.Evoked]]:
-        """Return a model's patterns by class and participant; none if it has none."""
-        found: dict[Any, dict[str, mne.Evoked]] = {}
-        for name, own in self.study._patterns[model].items():
-            for target, pattern in own.get(kind, {}).items():
-                found.setdefault(target, {})[name] = pattern.copy()
-        return found
 
 
 @contextmanager
@@ -174,16 +180,13 @@ def choose_models(
     study: Study, model: str | None = None, baseline: str | None = None
 ) -> Results:
     """Choose the model to report on and its baseline, as far as they are not named."""
-    if not isinstance(study, Study):
-        raise TypeError(
-            f"Expected the Study that evaluate returns, got {type(study).__name__}."
-        )
+    records = records_of(study)
     for name in (model, baseline):
         if name is not None:
-            study._check_model(name)
+            records.check_model(name)
     if model is None:
-        names = reversed(study._patterns)
-        model = max(names, key=lambda n: (n != baseline, *_preference(study, n)))
+        names = reversed(records.models)
+        model = max(names, key=lambda n: (n != baseline, *_preference(records, n)))
     others = [n for n in Results(study, model, None).comparable if n != model]
     if baseline is not None and baseline not in others:
         raise ValueError(
@@ -193,12 +196,12 @@ def choose_models(
     return Results(study, model, baseline or next(iter(others), None))
 
 
-def _preference(study: Study, name: str) -> tuple[bool, bool]:
+def _preference(records: Records, name: str) -> tuple[bool, bool]:
     """Prefer a model of this package, and then one of the whole epoch."""
-    last = last_step(study._given[name])
+    last = last_step(records.given[name])
     ours = type(last).__module__.startswith("mne_posthoc.")
     # Without labels, the patterns are the group's and not the participant's.
-    return ours and not isinstance(last, NoLabels), name not in study._courses
+    return ours and not isinstance(last, NoLabels), name not in records.timed
 
 
 def mean_pattern(patterns: dict[str, mne.Evoked]) -> mne.Evoked:

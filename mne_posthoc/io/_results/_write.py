@@ -100,7 +100,7 @@ def write_results(folder: Path, results: Results, predictions: pd.DataFrame) -> 
     if results.timed and results.timed != results.model:
         files["pattern_over_time-ave.fif"] = (results.timed, "modified")
     for file, (model, kind) in files.items():
-        by_class = list(results.patterns(model, kind).values())
+        by_class = list(results.records.patterns(model, kind).values())
         for name, own in folders.items():
             if evokeds := [each[name] for each in by_class if name in each]:
                 own.mkdir(parents=True, exist_ok=True)

@@ -97,13 +97,13 @@ def test_the_user_is_told_of_overlap(cut, run, classifier):
     epochs = cut(DENSE)
     with pytest.warns(RuntimeWarning, match="overlap in time. The folds") as caught:
         study = run([epochs, epochs], classifier)
-    assert [str(warning.message) for warning in caught] == study._warnings
+    assert [str(warning.message) for warning in caught] == study._records.warnings
     assert len(caught) == 1
-    assert "about 100 % of the epochs" in study._warnings[0]
-    about = study._about["sub-02"]
+    assert "about 100 % of the epochs" in study._records.warnings[0]
+    about = study._records.participants["sub-02"]
     assert (list(about.findings), about.caveats, about.notes) == (["overlap"], [], [])
     assert about.folds.startswith("(blocks of consecutive epochs, without")
-    assert not run(epochs, classifier, cv=BlockFolds(3))._warnings
+    assert not run(epochs, classifier, cv=BlockFolds(3))._records.warnings
     with pytest.warns(RuntimeWarning, match="and 14 % of the test epochs share"):
         study = run([epochs, epochs], classifier, cv=KFold(3))
     with pytest.warns(RuntimeWarning, match="above chance without any effect"):

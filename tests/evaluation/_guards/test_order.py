@@ -62,8 +62,8 @@ def test_every_function_says_it(cut, run, classifier):
     for options in ({}, {"cv": BlockFolds(3)}, {"groups": np.arange(60) // 10}):
         with pytest.warns(RuntimeWarning, match="follow the order of recording"):
             study = run(epochs, classifier, **options)
-        assert list(study._findings("order")) == ["sub-01"]
-        assert study._about["sub-01"].caveats == ["order"]
+        assert list(study._records.participants["sub-01"].findings) == ["order"]
+        assert study._records.participants["sub-01"].caveats == ["order"]
     with pytest.warns(RuntimeWarning, match="order of recording"):
         prepare(classifier, shuffled, None, None, cv=3)
     with pytest.warns(RuntimeWarning, match="order of recording"):
@@ -72,15 +72,17 @@ def test_every_function_says_it(cut, run, classifier):
 
 def test_sorting_afterwards_and_whole_blocks_are_fine(cut, run, classifier):
     epochs = cut(APART)
-    assert not run(epochs[np.argsort(epochs.events[:, 2])], classifier)._warnings
+    assert not run(
+        epochs[np.argsort(epochs.events[:, 2])], classifier
+    )._records.warnings
     epochs = cut(APART, np.repeat([1, 2], 6))
     with pytest.warns(RuntimeWarning, match="Pass groups"):
         run(epochs, classifier)
-    assert not run(epochs, classifier, groups=np.arange(60) // 6)._warnings
+    assert not run(epochs, classifier, groups=np.arange(60) // 6)._records.warnings
 
 
 def test_folds_of_consecutive_epochs_that_cut_through_blocks(cut, run, classifier):
     with pytest.warns(RuntimeWarning, match="neighbouring epochs are alike"):
         run(cut(APART, np.repeat([1, 2], 15)), classifier, cv=BlockFolds(4))
     short = cut(APART, np.repeat([1, 2], 5))
-    assert not run(short, classifier, cv=BlockFolds(3))._warnings
+    assert not run(short, classifier, cv=BlockFolds(3))._records.warnings

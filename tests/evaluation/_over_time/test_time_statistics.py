@@ -45,13 +45,12 @@ def study():
 
 def with_scores(study, scores):
     """Give the model "matrix" these scores, of the first participants."""
-    own = list(study._courses["matrix"].items())[: len(scores)]
-    courses = {n: replace(c, scores=s) for (n, c), s in zip(own, scores, strict=True)}
-    return replace(
-        study,
-        _courses={"matrix": courses},
-        _patterns={"matrix": dict.fromkeys(courses)},
-    )
+    first = list(study._records.models["matrix"].items())[: len(scores)]
+    changed = {
+        name: replace(own, course=replace(own.course, scores=new))
+        for (name, own), new in zip(first, scores, strict=True)
+    }
+    return replace(study, _records=replace(study._records, models={"matrix": changed}))
 
 
 def test_the_clusters_of_a_time_course_are_those_of_mne(study):
