@@ -13,8 +13,7 @@ from .._arrays._reference import declares_reference, find_reference
 from .._text import listing
 from .._typing import Array
 from . import _conform
-from ._geometry import electrode_directions, interpolate_eeg
-from ._transfer import carry
+from ._transfer import carry, electrode_directions, interpolate_eeg
 
 _MEG = ("mag", "grad")
 

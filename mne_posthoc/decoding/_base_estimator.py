@@ -15,7 +15,7 @@ from .._arrays._scaling import Standardised
 from .._typing import Array
 from ..linear._base_model import affine_weights, fit_clone, unwrap
 from ..linear._coding import Coding
-from ..linear._fit import BaseModel
+from ..linear._fit import BaseWeights
 from ..linear._left_out_weights import LeftOutWeights
 
 
@@ -26,7 +26,7 @@ def fit_base_model(
     y: Array,
     classes: Array | None,
     is_scaled: bool,
-) -> tuple[Any, BaseModel]:
+) -> tuple[Any, BaseWeights]:
     """Fit a clone of the estimator, and read its weights.
 
     A FrozenEstimator is not fitted again, and takes the data in their own units.
@@ -34,7 +34,7 @@ def fit_base_model(
     Returns
     -------
     fitted : estimator
-    base : BaseModel
+    base : BaseWeights
     """
     if not hasattr(estimator, "fit") or isinstance(estimator, type):
         raise TypeError(
@@ -77,7 +77,7 @@ def fit_base_model(
             RuntimeWarning,
             stacklevel=4,
         )
-    return fitted, BaseModel(
+    return fitted, BaseWeights(
         weights, offset, LeftOutWeights(fitted, inputs, y, weights, given)
     )
 

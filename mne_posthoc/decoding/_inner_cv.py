@@ -9,7 +9,7 @@ from sklearn.model_selection import LeaveOneOut
 from .._stats._folds import Folds, check_folds, read_cv
 from .._typing import Array
 from ..linear._coding import Coding
-from ..linear._fit import BaseModel
+from ..linear._fit import BaseWeights
 from ..linear._plan import Plan, plan_by_size, plan_calibration
 
 
@@ -18,7 +18,7 @@ def plan_inner_cv(
     groups: Array | None,
     coding: Coding,
     data: Array,
-    base: BaseModel | None,
+    base: BaseWeights | None,
     is_fixed: bool,
 ) -> Plan:
     """Decide on which splits of the (n, p) data to tune and to calibrate."""

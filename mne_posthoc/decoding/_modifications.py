@@ -13,10 +13,9 @@ from .._arrays._layout import Layout
 from .._arrays._scaling import Standardised
 from .._typing import Array
 from ..covariance import Shrinkage, SpatioTemporal
-from ..covariance._base import CovarianceModifier
-from ..linear._chain import Chain
+from ..covariance._modifiers import CovarianceModifier
 from ..linear._coding import Coding
-from ..linear._parameters import SearchSpace, is_auto
+from ..linear._parameters import PatternChain, SearchSpace, is_auto
 from ..linear.noise._components import Noise
 from ..linear.noise._covariance import CovarianceModel, fixed_covariance, unmodified
 from ..linear.noise._stationary import StationaryCovariance
@@ -54,7 +53,7 @@ def prepare_modifications(
     pattern: Any,
     context: Context,
     fixed: StationaryCovariance | None = None,
-) -> tuple[CovarianceModel, Chain, SearchSpace]:
+) -> tuple[CovarianceModel, PatternChain, SearchSpace]:
     """Check the modifications, resolve "auto", and prepare copies for this data.
 
     ``fixed`` is what cov="auto" stands for, if the caller has made it.
@@ -82,7 +81,7 @@ def prepare_modifications(
         seen[name] += 1
         name += f"-{seen[name]}" if seen[name] > 1 else ""
         labels += [f"{name}.{parameter.name}" for parameter in own]
-    chain = Chain(steps, parameters)
+    chain = PatternChain(steps, parameters)
     space = SearchSpace(model.parameters + chain.parameters, labels)
     first_tuned = chain.n_fixed(space.is_free[len(model.parameters) :])
     if any(isinstance(step, Denoise) for step in steps[first_tuned:]):

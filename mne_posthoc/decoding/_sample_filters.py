@@ -11,9 +11,8 @@ from .._arrays._layout import Layout
 from .._arrays._scaling import standardise
 from .._stats._scores import correlation
 from .._typing import Array
-from ..linear._chain import Chain
 from ..linear._coding import Coding
-from ..linear._parameters import SearchSpace, is_auto
+from ..linear._parameters import PatternChain, SearchSpace, is_auto
 from ..linear.noise._samples import SampleNoise, SharedNoise
 from ._modifications import prepare_modifications
 from ._sample_denoise import denoise
@@ -43,7 +42,7 @@ class Filters:
     params: dict[str, float]
 
 
-class _Parts:
+class _SampleFit:
     """The pattern and the noise of one training set.
 
     Parameters
@@ -130,7 +129,7 @@ def fit_filters(
     values = space.values(space.start)[0]
     if space.is_free.any():
         values = _tune(context, design, cov, denoised, chain, space)
-    parts = _Parts(context, design, cov, denoised)
+    parts = _SampleFit(context, design, cov, denoised)
     modified = chain.apply(parts.pattern[None] * scale, values[cut:])[0]
     filters = parts.filters(modified / scale, values[:cut])
     filters, offset = _normalize(filters, modified / scale, design, coding)
@@ -170,7 +169,7 @@ def _tune(
     design: Array,
     cov: Any,
     denoised: bool,
-    chain: Chain,
+    chain: PatternChain,
     space: SearchSpace,
 ) -> Array:
     """Maximise the held-out correlation, as a mean over time."""
@@ -182,7 +181,9 @@ def _tune(
     splits, held_out = [], []
     for test in tests:
         train = replace(context, data=np.delete(epochs, test, axis=0))
-        parts = _Parts(train, np.delete(design, test, axis=0), cov, denoised, samples)
+        parts = _SampleFit(
+            train, np.delete(design, test, axis=0), cov, denoised, samples
+        )
         splits.append(parts)
         mean = np.multiply.outer(design[test, 0], parts.mean[:, samples])
         held_out.append(epochs[test, :, samples] - mean)

@@ -15,7 +15,7 @@ _MOST_STEPS = 100
 # In standard deviations. One huge artifact must not flatten all probabilities.
 _LARGEST_ERROR = 8.0
 
-NAMES = ("auto", "unit_gain", "least_squares")
+_NORMALIZERS = ("auto", "unit_gain", "least_squares")
 
 
 def calibrate(
@@ -200,15 +200,15 @@ def _cross_entropy(logits: Array, soft: Array, shares: Array) -> tuple[float, Ar
 
 def check_normalizer(normalizer: Any) -> None:
     """Raise unless the normalizer is None, a known name or a function."""
-    is_name = isinstance(normalizer, str) and normalizer in NAMES
+    is_name = isinstance(normalizer, str) and normalizer in _NORMALIZERS
     if not (normalizer is None or callable(normalizer) or is_name):
         raise ValueError(
-            f"normalizer must be None, a function or one of {NAMES}, got "
+            f"normalizer must be None, a function or one of {_NORMALIZERS}, got "
             f"{normalizer!r}."
         )
 
 
-def least_squares(outputs: Array, coding: Coding) -> Array:
+def fit_least_squares(outputs: Array, coding: Coding) -> Array:
     """Return the (q, k) map that best turns training outputs into the targets."""
     outputs = (outputs - np.average(outputs, 0, coding.weights)) * coding.roots
     size = np.linalg.norm(outputs, axis=0)

@@ -7,11 +7,10 @@ epochs, not means, which makes an L2 penalty equal to that of ridge regression.
 import numpy as np
 
 from .._typing import Array
-from ._leave_folds_out import Folds
-from ._leave_one_out import LeaveOneOut
+from ._splits import LeaveEpochOut, LeaveFoldsOut
 from .noise._covariance import invert_gain
 
-Splits = LeaveOneOut | Folds
+Splits = LeaveEpochOut | LeaveFoldsOut
 
 
 def decompose(

@@ -12,21 +12,20 @@ from ._calibration import (
     calibrate,
     call_normalizer,
     centre,
-    least_squares,
+    fit_least_squares,
 )
-from ._chain import Chain
 from ._coding import Coding
 from ._decomposition import decompose, left_out_patterns
-from ._leave_one_out import BlockwiseLeaveOneOut, find_blocks
 from ._left_out_weights import LeftOutWeights
-from ._parameters import SearchSpace
+from ._parameters import PatternChain, SearchSpace
 from ._plan import Plan
+from ._splits import BlockwiseLeaveEpochOut, find_blocks
 from ._tuner import Tuner, make_objective
 from .noise._covariance import CovarianceModel, PseudoPrecision, invert_gain
 
 
 @dataclass(frozen=True)
-class BaseModel:
+class BaseWeights:
     """A fitted linear model, on the centred and scaled data.
 
     Attributes
@@ -55,7 +54,7 @@ class Problem:
         What they were divided by.
     coding : Coding
         The targets.
-    base : BaseModel | None
+    base : BaseWeights | None
         None takes the pattern straight from the targets.
     given : Coding | None
         The targets without the epoch weights, if there are any.
@@ -66,7 +65,7 @@ class Problem:
     rows: Array
     scale: Array
     coding: Coding
-    base: BaseModel | None
+    base: BaseWeights | None
     given: Coding | None = None
     class_weights: Array | None = None
 
@@ -121,7 +120,7 @@ def make_tuner(
     problem: Problem,
     rotated: Array,
     covariance: CovarianceModel,
-    chain: Chain,
+    chain: PatternChain,
     space: SearchSpace,
     objective: str,
     plan: Plan,
@@ -141,7 +140,7 @@ def make_tuner(
     if is_simple and space.is_free.any() and not _is_unmodified(covariance, space):
         edges = find_blocks(covariance.targets, len(rotated))
         splits = (
-            splits if edges is None else BlockwiseLeaveOneOut(rotated, roots, edges)
+            splits if edges is None else BlockwiseLeaveEpochOut(rotated, roots, edges)
         )
     weights = None
     if problem.base is not None:
@@ -176,7 +175,7 @@ def make_tuner(
 def fit_posthoc(
     problem: Problem,
     covariance: CovarianceModel,
-    chain: Chain,
+    chain: PatternChain,
     space: SearchSpace,
     plan: Plan,
     objective: str,
@@ -260,7 +259,7 @@ def _normalize_plainly(
     outputs, matrix = problem.data @ filters.T / problem.coding.roots, coding.expand
     if normalizer == "least_squares":
         coding = problem.counted(coding)
-        matrix = least_squares(outputs, coding)
+        matrix = fit_least_squares(outputs, coding)
     return matrix, coding.offset - np.average(outputs, 0, coding.weights) @ matrix
 
 

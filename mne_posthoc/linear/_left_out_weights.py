@@ -16,8 +16,8 @@ from .._typing import Array
 from ._base_model import affine_weights, fit_clone, unwrap
 from ._calibration import centre
 from ._decomposition import Splits
-from ._leave_one_out import LeaveOneOut
 from ._logistic_penalty import penalty_setting, read_penalty
+from ._splits import LeaveEpochOut
 from .noise._covariance import Precision, PseudoPrecision
 
 _RIDGES = (
@@ -31,7 +31,7 @@ _LOGISTICS = (linear_model.LogisticRegression, linear_model.LogisticRegressionCV
 # With a weaker one, separable classes have no optimum that could be told from rounding.
 _WEAKEST_PENALTY = 1e-4
 
-_MOST_STEPS = 50
+_MOST_LOGISTIC_STEPS = 50
 
 
 class LeftOutWeights:
@@ -81,7 +81,7 @@ class LeftOutWeights:
             targets = centre(targets[chosen], self._counts[chosen])
             splits.set_covariance(diagonal, 1.0)
             return splits.solve(splits.cross_products(targets, splits.rows))
-        if self._logistic and isinstance(splits, LeaveOneOut):
+        if self._logistic and isinstance(splits, LeaveEpochOut):
             return np.stack(
                 [self._newton_step(*p) for p in enumerate(self._logistic)], 1
             )
@@ -217,7 +217,7 @@ def left_out_logistic(
             penalty / 2 * weights @ weights - (counts * log_expit(margins)).sum()
         )
 
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_LOGISTIC_STEPS):
         doubt = expit(-signs * (inputs @ weights + intercept))
         error = -counts * signs * doubt
         curvature = np.maximum(counts * doubt * (1 - doubt), 1e-100)

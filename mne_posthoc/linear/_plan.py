@@ -11,8 +11,7 @@ from .._stats._folds import deal
 from .._typing import Array
 from ._coding import Coding
 from ._decomposition import Splits
-from ._leave_folds_out import Folds
-from ._leave_one_out import LeaveOneOut
+from ._splits import LeaveEpochOut, LeaveFoldsOut
 
 # Leave-one-out holds a pattern for each epoch, and multiplies all of them by the data.
 _MOST_PATTERN_VALUES = 2e6
@@ -53,8 +52,8 @@ class Plan:
     def splits(self, rows: Array, roots: Array | None = None) -> Splits:
         """Return the splits of rows that begin with the chosen epochs."""
         if self.folds is None:
-            return LeaveOneOut(rows, len(self.chosen), roots)
-        return Folds(rows, len(self.chosen), self.folds, roots)
+            return LeaveEpochOut(rows, len(self.chosen), roots)
+        return LeaveFoldsOut(rows, len(self.chosen), self.folds, roots)
 
 
 def plan_by_size(coding: Coding, n_features: int, needs_refits: bool) -> Plan:

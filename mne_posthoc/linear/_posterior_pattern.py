@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from .._typing import Array
-from .noise._basis import eigenbasis, over_time
+from .noise._basis import along_time, eigenbasis
 from .noise._components import Noise
 
 # The signal's variance in a spatial component is that of the noise to these powers.
@@ -50,13 +50,13 @@ class _Prior:
     def project(self, white: Array) -> Array:
         if self.waves is None:
             return white.copy()
-        return over_time(white[..., : len(self.waves)], self.waves)
+        return along_time(white[..., : len(self.waves)], self.waves)
 
     def add(self, projected: Array, white: Array) -> None:
         if self.waves is None:
             white += projected
         else:
-            white[..., : len(self.waves)] += over_time(projected, self.waves.T)
+            white[..., : len(self.waves)] += along_time(projected, self.waves.T)
 
 
 class PosteriorPattern:

@@ -8,10 +8,9 @@ from scipy.optimize import minimize
 
 from .._typing import Array
 from ._calibration import centre, fit_temperature, log_loss
-from ._chain import Chain
 from ._coding import Coding
 from ._decomposition import Splits
-from ._parameters import SearchSpace
+from ._parameters import PatternChain, SearchSpace
 from .noise._covariance import CovarianceModel
 
 Objective = Callable[[Array], tuple[float, Array]]
@@ -91,11 +90,11 @@ class Tuner:
 
     Parameters
     ----------
-    splits : LeaveOneOut | Folds
+    splits : LeaveEpochOut | LeaveFoldsOut
         The inner splits, holding the scaled data in the covariance's basis.
     covariance : CovarianceModel
         The covariances to choose from.
-    chain : Chain
+    chain : PatternChain
         The pattern modifications.
     space : SearchSpace
         The parameters of the covariance, and then those of the chain.
@@ -118,7 +117,7 @@ class Tuner:
         self,
         splits: Splits,
         covariance: CovarianceModel,
-        chain: Chain,
+        chain: PatternChain,
         space: SearchSpace,
         patterns: Array,
         scale: Array,

@@ -5,8 +5,7 @@ from ..linear._parameters import Parameter
 from ._base import PatternModifier
 from ._denoise import Denoise
 from ._smooth import Smooth
-from ._spatial import SpatialPrior
-from ._template import Template
+from ._template import SpatialPrior, Template
 from ._time import GaussianWindow, TimeShift, ZeroBaseline
 
 __all__ = [

@@ -9,7 +9,7 @@ from .._arrays._evoked import in_metres, sensor_positions
 from .._text import listing
 from .._typing import Array, Tunable
 from ..linear._parameters import Parameter, is_auto, requested_range
-from ..linear.noise._basis import over_time
+from ..linear.noise._basis import along_time
 from ._base import PatternModifier, sample_step, time_products
 
 
@@ -98,7 +98,7 @@ class Smooth(PatternModifier):
 
     def apply(self, patterns: Array, time: float, space: float) -> Array:
         if time:
-            patterns = over_time(patterns, _kernel(self._lags, time)[0].T)
+            patterns = along_time(patterns, _kernel(self._lags, time)[0].T)
         if space:
             patterns = _kernel(self._distances, space, self._coupling)[0] @ patterns
         return patterns
@@ -116,7 +116,7 @@ class Smooth(PatternModifier):
         if time:
             kernel, slope = _kernel(self._lags, time)
             own["time"] = float(np.vdot(time_products(gradient, patterns), slope))
-            gradient = over_time(gradient, kernel)
+            gradient = along_time(gradient, kernel)
         return gradient, own
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays._context import Context
 from .._typing import Array, Tunable
 from ..linear._parameters import Parameter, requested_range
-from ..linear.noise._basis import over_time
+from ..linear.noise._basis import along_time
 from ._base import PatternModifier, sample_step, time_products
 
 _REACH = 8  # samples on each side of the interpolation kernel
@@ -226,7 +226,7 @@ class TimeShift(PatternModifier):
         return wave * taper, -slope / self._step
 
     def apply(self, patterns: Array, shift: float) -> Array:
-        return over_time(patterns, self._kernel(shift)[0].T)
+        return along_time(patterns, self._kernel(shift)[0].T)
 
     def backward(
         self, patterns: Array, gradient: Array, shift: float
@@ -234,7 +234,7 @@ class TimeShift(PatternModifier):
         """Carry the gradient back, as :class:`PatternModifier` describes."""
         kernel, slope = self._kernel(shift)
         pull = np.vdot(time_products(gradient, patterns), slope)
-        return over_time(gradient, kernel), {"shift": float(pull)}
+        return along_time(gradient, kernel), {"shift": float(pull)}
 
 
 def _sinc_slope(x: Array) -> Array:

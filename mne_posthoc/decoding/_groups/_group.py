@@ -8,10 +8,16 @@ from scipy.special import expit, softmax
 
 from ..._arrays._layout import Layout
 from ..._typing import Array
-from ...linear.noise._basis import eigenbasis, stationary
-from ...linear.noise._separable import GroupNoise, Whitener, inner, load, power
+from ...linear.noise._basis import (
+    eigenbasis,
+    inner,
+    matrix_power,
+    shrink_to_sphere,
+    stationary,
+)
+from ...linear.noise._separable import GroupNoise, Whitener
 from ._participant import GroupTargets, Summary
-from ._prior import Shapes
+from ._prior import MemberShapes
 
 # Participants differ, so no one counts for more than about this many epochs.
 _FULL_VOICE = 40
@@ -126,7 +132,7 @@ def pool(members: list[Summary]) -> Group:
     trust = float(expit(2 * (max(evidence, agreement) - _CONVINCING)))
     gain, doubt = max(trust * gain, 1e-3), max(trust * doubt, 1e-3)
     offsets = inner(whitener.whiten(means - mean), pattern)
-    offsets = offsets @ power(inner(pattern, pattern), -0.5)
+    offsets = offsets @ matrix_power(inner(pattern, pattern), -0.5)
     # An imagined member who is one standard deviation off keeps a small group modest.
     offset_variance = (np.sum(offsets**2) / code.shape[1] + 1) / len(members)
     return Group(
@@ -164,7 +170,7 @@ def _pool_noise(noises: list[GroupNoise], weights: Array) -> tuple[GroupNoise, A
     temporal = (temporal + stationary(temporal)) / 2
     # Filling in may have made them indefinite, which the first power mends.
     typical = GroupNoise(
-        np.median(sizes, axis=0), power(spatial, 1), power(temporal, 1)
+        np.median(sizes, axis=0), matrix_power(spatial, 1), matrix_power(temporal, 1)
     )
     return typical, (typical.size / sizes)[:, :, None]
 
@@ -188,12 +194,12 @@ def _shared_pattern(
         The evidence that the members have something in common, as a z-score.
     """
     variance = np.tensordot(weights**2, variances, 1)
-    shapes = Shapes(denoised, weights, power(variance, -1))
+    shapes = MemberShapes(denoised, weights, matrix_power(variance, -1))
     kept, rotated = shapes.variances / (1 + shapes.variances), shapes.rotate(raw)
     mean = shapes.restore(kept * (weights @ rotated))
     if len(raw) == 1:
         return mean, mean, _GAIN, _GAIN_DOUBT, 0.0
-    sizes, axes = eigenbasis(load(spatial, 0.01))
+    sizes, axes = eigenbasis(shrink_to_sphere(spatial, 0.01))
     patterns, products, energies = (
         [],
         np.zeros(len(_DAMPINGS)),

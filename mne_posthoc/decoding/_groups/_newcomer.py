@@ -12,12 +12,12 @@ from ..._arrays._context import Context
 from ..._matching._layouts import conform_map, map_layouts
 from ..._text import listing, note
 from ..._typing import Array
-from ...linear.noise._basis import stationary
-from ...linear.noise._separable import GroupNoise, Whitener, inner, power
+from ...linear.noise._basis import inner, matrix_power, stationary
+from ...linear.noise._separable import GroupNoise, Whitener
 from .._class_shares import fit_mixture
 from ._group import Group
 from ._participant import Sample, effects_of
-from ._prior import Posterior, gain_prior
+from ._prior import GroupPosterior, gain_prior
 
 # The most that the participant's own covariance counts beside the group's. It holds
 # their signal too, so alone it would cancel whatever differs from the group's pattern.
@@ -64,7 +64,7 @@ class Estimate:
     def linear_model(self, group: Group, whitener: Whitener) -> tuple[Array, Array]:
         """Return (k, c, t) weights in sensor units, and intercepts: Bayes' rule."""
         response = inner(self.filters, self.pattern)
-        response = power((response + response.T) / 2, 1)
+        response = matrix_power((response + response.T) / 2, 1)
         if group.targets.are_classes:
             centres = group.code - self.design_mean @ group.code
             readout = _CAUTION * centres
@@ -73,7 +73,7 @@ class Estimate:
             )
         else:
             readout = np.linalg.inv(
-                (power(self.covariance, -1) + response) @ group.code
+                (matrix_power(self.covariance, -1) + response) @ group.code
             )
             offset = self.design_mean
         filters = np.tensordot(readout, self.filters, 1)
@@ -162,14 +162,14 @@ class Newcomer:
 
     def posterior(
         self, measured: Array, precision: Array, bounds: tuple[float, float]
-    ) -> Posterior:
+    ) -> GroupPosterior:
         """Combine a measured pattern with the group's, for a gain within the bounds."""
         group = self.group
         assert group.layout.times is not None
         slope = np.zeros_like(group.pattern)
         if len(group.layout.times) > 1:
             slope = np.gradient(group.pattern, group.layout.times, axis=2)
-        return Posterior(
+        return GroupPosterior(
             self.pattern,
             self._members,
             group.weights,
@@ -233,7 +233,7 @@ class Newcomer:
 
         A response varies in size from epoch to epoch, which adds noise just there.
         """
-        probes = np.tensordot(power(inner(pattern, pattern), -0.5), pattern, 1)
+        probes = np.tensordot(matrix_power(inner(pattern, pattern), -0.5), pattern, 1)
         outputs = inner(sample.data, self.whitener.colour_filters(probes))
         roots = np.sqrt(sample.weights)[:, None]
         columns = roots * np.c_[np.ones(len(design)), design @ self.group.code]
@@ -291,7 +291,7 @@ def without_labels(newcomer: Newcomer, whole: Sample, known: Array | None) -> Es
     group, whitener = newcomer.group, newcomer.whitener
     sample = whole.part(newcomer.channels, newcomer.samples)
     pattern = newcomer.pattern
-    root = power(inner(pattern, pattern), 0.5)
+    root = matrix_power(inner(pattern, pattern), 0.5)
     probes = np.tensordot(np.linalg.inv(root), pattern, 1)  # orthonormal
     outputs = inner(sample.data, whitener.colour_filters(probes))
     mean, shares = whitener.whiten(sample.mean), group.design_mean

@@ -15,8 +15,9 @@ from ..._estimator._inputs import read_labels
 from ..._estimator._outputs import name_classes
 from ..._matching._evoked import plain_name
 from ..._typing import Array
+from ...linear.noise._basis import shrink_to_sphere
 from ...linear.noise._components import epoch_weights
-from ...linear.noise._separable import GroupNoise, Whitener, load
+from ...linear.noise._separable import GroupNoise, Whitener
 from .._class_shares import class_effects
 from .._posthoc import PostHocClassifier, PostHocRegressor
 
@@ -233,7 +234,11 @@ def _evidence(sample: Sample, noise: GroupNoise, design: Array) -> float:
     whatever the noise is.
     """
     # Half whitened: the strongest noise does not rule, nor do the emptiest directions.
-    rough = GroupNoise(noise.size, load(noise.spatial, 0.3), load(noise.temporal, 0.3))
+    rough = GroupNoise(
+        noise.size,
+        shrink_to_sphere(noise.spatial, 0.3),
+        shrink_to_sphere(noise.temporal, 0.3),
+    )
     rows = Whitener(rough).whiten(sample.data - sample.mean).reshape(len(design), -1)
     rows *= sample.weights[:, None]
     n, some = len(rows), slice(None, None, -(-len(rows) // _SOME_EPOCHS))

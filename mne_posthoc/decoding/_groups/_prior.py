@@ -10,8 +10,7 @@ from scipy import linalg
 from scipy.special import logsumexp, softmax
 
 from ..._typing import Array
-from ...linear.noise._basis import eigenbasis, over_time
-from ...linear.noise._separable import load
+from ...linear.noise._basis import along_time, eigenbasis, shrink_to_sphere
 
 # How much of its variance the prior spreads evenly, over outputs, channels and times.
 _LOADINGS = (0.3, 0.3, 0.2)
@@ -21,7 +20,7 @@ _DEVIATION = 0.3
 _ALIKE, _OPPOSITE, _UNRELATED = 0.8, 0.12, 0.08
 
 
-class Shapes:
+class MemberShapes:
     """A prior with the members' power in each output, topography and time course.
 
     It is diagonal, and the noise of a measured pattern is white, after :meth:`rotate`.
@@ -43,7 +42,7 @@ class Shapes:
         rows = members * np.sqrt(weights)[:, None, None, None]
         total = np.vdot(rows, rows) or 1.0
         outputs, space, time = (
-            load(_scatter(rows, axis) / total, share)
+            shrink_to_sphere(_scatter(rows, axis) / total, share)
             for axis, share in enumerate(_LOADINGS, start=1)
         )
         root = linalg.cholesky(precision)
@@ -56,14 +55,14 @@ class Shapes:
 
     def rotate(self, patterns: Array) -> Array:
         """Turn (..., q, c, t) patterns into (..., q · c · t) coordinates."""
-        turned = over_time(self._space.T @ patterns, self._time)
+        turned = along_time(self._space.T @ patterns, self._time)
         mixed = self._mix @ turned.reshape(*patterns.shape[:-2], -1)
         return mixed.reshape(*patterns.shape[:-3], -1)
 
     def restore(self, coordinates: Array) -> Array:
         """Undo :meth:`rotate` for one pattern."""
         turned = np.linalg.solve(self._mix, coordinates.reshape(len(self._mix), -1))
-        return over_time(self._space @ turned.reshape(self._shape), self._time.T)
+        return along_time(self._space @ turned.reshape(self._shape), self._time.T)
 
 
 def _scatter(rows: Array, axis: int) -> Array:
@@ -87,7 +86,7 @@ def gain_prior(
     return gains, np.logaddexp.reduce(parts)
 
 
-class Posterior:
+class GroupPosterior:
     """A participant's pattern, given the group and their own measured pattern.
 
     Parameters
@@ -123,7 +122,7 @@ class Posterior:
         gains: Array,
         log_prior: Array,
     ) -> None:
-        self._shapes = shapes = Shapes(members, weights, precision)
+        self._shapes = shapes = MemberShapes(members, weights, precision)
         rotated = shapes.rotate(members)
         sizes = np.sqrt(_DEVIATION * weights * len(weights) / max(len(weights) - 1, 1))
         self._factors = np.vstack(

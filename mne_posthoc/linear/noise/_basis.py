@@ -98,7 +98,7 @@ class Basis:
 
 def _turn(values: Array, matrix: Array) -> Array:
     """Multiply the first values of the last axis by a square matrix, in place."""
-    values[..., : len(matrix)] = over_time(values[..., : len(matrix)], matrix)
+    values[..., : len(matrix)] = along_time(values[..., : len(matrix)], matrix)
     return values
 
 
@@ -132,7 +132,25 @@ def temporal_scatter(data: Array) -> Array:
     return flat.T @ flat / keep.sum()
 
 
-def over_time(values: Array, matrix: Array) -> Array:
+def along_time(values: Array, matrix: Array) -> Array:
     """Multiply the last axis by a matrix, as one product and not a stack of them."""
     product = values.reshape(-1, len(matrix)) @ matrix
     return product.reshape(*values.shape[:-1], matrix.shape[1])
+
+
+def shrink_to_sphere(matrix: Array, share: float) -> Array:
+    """Shrink a covariance toward the identity of the same trace."""
+    level = np.trace(matrix) / len(matrix)
+    return (1 - share) * matrix + share * level * np.eye(len(matrix))
+
+
+def matrix_power(matrix: Array, exponent: float) -> Array:
+    """Raise a covariance to a power, with a floor under its eigenvalues."""
+    values, vectors = eigenbasis(matrix)
+    values = np.maximum(values, 1e-12 * values[-1] or 1e-30)
+    return vectors * values**exponent @ vectors.T
+
+
+def inner(one: Array, other: Array) -> Array:
+    """Return the products of two stacks of (c, t) values, as a matrix."""
+    return np.tensordot(one, other, ([-2, -1], [-2, -1]))

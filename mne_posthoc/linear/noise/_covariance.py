@@ -11,7 +11,7 @@ from ..._typing import Array
 from .._parameters import Parameter
 
 # Singular values below this share of the largest are single-precision rounding.
-_RANK_TOLERANCE = 1e-6
+_LEAST_SINGULAR_VALUE = 1e-6
 
 
 class Inverse(Protocol):
@@ -84,7 +84,7 @@ class PseudoPrecision:
 
     def __init__(self, rows: Array) -> None:
         _, singular, right = linalg.svd(rows, full_matrices=False, check_finite=False)
-        keep = singular > _RANK_TOLERANCE * singular[0]
+        keep = singular > _LEAST_SINGULAR_VALUE * singular[0]
         self.rows = rows
         self._whitener = right[keep] / singular[keep, None]  # (rank, p)
 

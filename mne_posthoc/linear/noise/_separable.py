@@ -6,7 +6,12 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Array
-from ._basis import eigenbasis, over_time, spatial_scatter
+from ._basis import (
+    along_time,
+    matrix_power,
+    shrink_to_sphere,
+    spatial_scatter,
+)
 
 # How far each covariance is shrunk toward the identity before it is inverted.
 _SPATIAL_LOADING, _TEMPORAL_LOADING = 0.03, 0.05
@@ -44,7 +49,11 @@ class GroupNoise:
         rows = centred * np.sqrt(weights / weights.sum())[:, None, None]
         covariance = spatial_scatter(rows) * len(rows) / (len(rows) - 1)
         spatial = cls.of(covariance, np.eye(1))
-        white = power(load(spatial.spatial, 0.05), -0.5) / spatial.size @ rows
+        white = (
+            matrix_power(shrink_to_sphere(spatial.spatial, 0.05), -0.5)
+            / spatial.size
+            @ rows
+        )
         white = white.reshape(-1, rows.shape[2])
         return cls.of(covariance, white.T @ white)
 
@@ -62,9 +71,9 @@ class Whitener:
     """
 
     def __init__(self, noise: GroupNoise, blind: Array | None = None) -> None:
-        spatial = load(noise.spatial, _SPATIAL_LOADING)
-        temporal = load(noise.temporal, _TEMPORAL_LOADING)
-        space, time = power(spatial, -0.5), power(temporal, -0.5)
+        spatial = shrink_to_sphere(noise.spatial, _SPATIAL_LOADING)
+        temporal = shrink_to_sphere(noise.temporal, _TEMPORAL_LOADING)
+        space, time = matrix_power(spatial, -0.5), matrix_power(temporal, -0.5)
         self._space, self._time = space / noise.size, time
         if blind is not None:
             unseen = self._space @ blind
@@ -74,34 +83,16 @@ class Whitener:
 
     def whiten(self, values: Array) -> Array:
         """Take (..., c, t) epochs or patterns there."""
-        return over_time(self._space @ values, self._time)
+        return along_time(self._space @ values, self._time)
 
     def colour(self, values: Array) -> Array:
         """Take patterns back."""
-        return over_time(self._space_back @ values, self._time_back)
+        return along_time(self._space_back @ values, self._time_back)
 
     def whiten_filters(self, filters: Array) -> Array:
         """Take filters there."""
-        return over_time(self._space_back.T @ filters, self._time_back)
+        return along_time(self._space_back.T @ filters, self._time_back)
 
     def colour_filters(self, filters: Array) -> Array:
         """Take filters back."""
-        return over_time(self._space.T @ filters, self._time)
-
-
-def load(matrix: Array, share: float) -> Array:
-    """Shrink a covariance toward the identity of the same trace."""
-    level = np.trace(matrix) / len(matrix)
-    return (1 - share) * matrix + share * level * np.eye(len(matrix))
-
-
-def power(matrix: Array, exponent: float) -> Array:
-    """Raise a covariance to a power, with a floor under its eigenvalues."""
-    values, vectors = eigenbasis(matrix)
-    values = np.maximum(values, 1e-12 * values[-1] or 1e-30)
-    return vectors * values**exponent @ vectors.T
-
-
-def inner(one: Array, other: Array) -> Array:
-    """Return the products of two stacks of (c, t) values, as a matrix."""
-    return np.tensordot(one, other, ([-2, -1], [-2, -1]))
+        return along_time(self._space.T @ filters, self._time)

@@ -19,7 +19,7 @@ _BETA = 0.03
 _EPOCHS_PER_COMPONENT = 20
 _EPOCHS_PER_VALUE = 15
 _LARGEST_BLOCK = 2048
-_MOST_WAVES = 64
+_MOST_BLOCK_WAVES = 64
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _block_shape(n: int, rank: int, n_times: int) -> tuple[int, int]:
     """Choose the block's components, so that it takes twice the data's memory."""
     size = min(int(np.sqrt(2 * n * rank * n_times)), _LARGEST_BLOCK)
     n_waves = max(int(np.sqrt(size * n_times / rank)), size // rank, 1)
-    n_waves = min(n_waves, n_times, _MOST_WAVES, size)
+    n_waves = min(n_waves, n_times, _MOST_BLOCK_WAVES, size)
     return min(size // n_waves, rank), n_waves
 
 

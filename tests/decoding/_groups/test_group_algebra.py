@@ -11,7 +11,8 @@ from mne_posthoc._arrays._layout import read_data
 from mne_posthoc.decoding._groups import _prior
 from mne_posthoc.decoding._groups._group import _shared_pattern
 from mne_posthoc.decoding._groups._participant import Sample, _evidence
-from mne_posthoc.linear.noise._separable import GroupNoise, Whitener, inner, load
+from mne_posthoc.linear.noise._basis import inner, shrink_to_sphere
+from mne_posthoc.linear.noise._separable import GroupNoise, Whitener
 
 SIZES = st.integers(1, 3)
 
@@ -23,13 +24,15 @@ def test_the_posterior_is_that_of_a_dense_gaussian_mixture(n, q, c, t):
     members, weights = np.array(members), softmax(rng.normal(size=n))
     design = rng.normal(size=(6, q))
     gains, log_prior = _prior.gain_prior(0.8, 0.3, (-3, 3))
-    posterior = _prior.Posterior(
+    posterior = _prior.GroupPosterior(
         pattern, members, weights, shift, measured, design.T @ design, gains, log_prior
     )
 
     total = np.einsum("n,nqct,nqct", weights, members, members)
     parts = [
-        load(np.einsum(f"n,nqct,{other}", weights, members, members) / total, share)
+        shrink_to_sphere(
+            np.einsum(f"n,nqct,{other}", weights, members, members) / total, share
+        )
         for other, share in zip(
             ["nrct->qr", "nqdt->cd", "nqcu->tu"], _prior._LOADINGS, strict=True
         )
@@ -57,7 +60,7 @@ def test_the_posterior_is_that_of_a_dense_gaussian_mixture(n, q, c, t):
 
     # Of the own estimate stays what the posterior would not have taken from the data.
     step = 1e-6
-    moved = _prior.Posterior(
+    moved = _prior.GroupPosterior(
         pattern,
         members,
         weights,

@@ -8,10 +8,9 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.multiclass import OneVsRestClassifier
 
 from mne_posthoc.linear._base_model import affine_weights
-from mne_posthoc.linear._leave_folds_out import Folds
-from mne_posthoc.linear._leave_one_out import LeaveOneOut
 from mne_posthoc.linear._left_out_weights import LeftOutWeights
 from mne_posthoc.linear._logistic_penalty import penalty_setting, read_penalty
+from mne_posthoc.linear._splits import LeaveEpochOut, LeaveFoldsOut
 
 each_form = pytest.mark.parametrize("p", [5, 40], ids=["primal", "dual"])
 
@@ -27,7 +26,9 @@ def left_out(model, p, k=1, folds=False, n=24):
         y = signal[:, 0] if k == 1 else signal
     X = 0.5 * signal @ rng.normal(size=(signal.shape[1], p)) + rng.normal(size=(n, p))
     fitted, data = clone(model).fit(X, y), X - X.mean(axis=0)
-    splits = Folds(data, n, KFold(3).split(X)) if folds else LeaveOneOut(data, n)
+    splits = (
+        LeaveFoldsOut(data, n, KFold(3).split(X)) if folds else LeaveEpochOut(data, n)
+    )
     method = LeftOutWeights(fitted, X, y, affine_weights(fitted, X)[0])
 
     def refit(twin):
@@ -127,7 +128,7 @@ def test_also_where_the_solver_stops_early_on_separable_classes(C):
     X -= X.mean(axis=0)
     model, splits = (
         lm.LogisticRegression(**penalty_setting(1 / C)).fit(X, y),
-        LeaveOneOut(X, 16),
+        LeaveEpochOut(X, 16),
     )
     fast = LeftOutWeights(model, X, y, model.coef_)(splits, np.arange(16))
     exact = [
@@ -142,5 +143,5 @@ def test_a_frozen_model_keeps_its_weights():
     X = np.random.default_rng(0).normal(size=(8, 3))
     ridge = lm.Ridge().fit(X, X[:, 0])
     method = LeftOutWeights(FrozenEstimator(ridge), X, X[:, 1], ridge.coef_[None])
-    weights = method(LeaveOneOut(X - X.mean(0), 8), np.arange(8))
+    weights = method(LeaveEpochOut(X - X.mean(0), 8), np.arange(8))
     assert_allclose(weights, np.tile(ridge.coef_, (8, 1, 1)))

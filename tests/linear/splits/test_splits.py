@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 from mne_posthoc.linear._coding import code_classes, code_targets
 from mne_posthoc.linear._decomposition import decompose, left_out_patterns
-from mne_posthoc.linear._leave_folds_out import Folds
-from mne_posthoc.linear._leave_one_out import (
-    BlockwiseLeaveOneOut,
-    LeaveOneOut,
+from mne_posthoc.linear._splits import (
+    BlockwiseLeaveEpochOut,
+    LeaveEpochOut,
+    LeaveFoldsOut,
     find_blocks,
 )
 
@@ -42,7 +42,9 @@ def make(kind, p, q=1, n_unlabelled=0, rank=None):
     rows = data
     if n_unlabelled:
         rows = np.vstack([data, centre(rng.normal(size=(n_unlabelled, p)))])
-    splits = LeaveOneOut(rows, N) if kind == "loo" else Folds(rows, N, FOLDS[kind])
+    splits = (
+        LeaveEpochOut(rows, N) if kind == "loo" else LeaveFoldsOut(rows, N, FOLDS[kind])
+    )
     return rng, splits, data, targets
 
 
@@ -112,7 +114,10 @@ def test_blockwise_equals_plain_leave_one_out(weight, n_empty):
     assert edges.tolist() == list(range(0, 41, 8))
     assert find_blocks(rng.random((1, 40)), N) is None
     patterns, pull, found = rng.normal(size=(N, 1, 40)), rng.normal(size=(N, 1)), []
-    for splits in LeaveOneOut(data, N, roots), BlockwiseLeaveOneOut(data, roots, edges):
+    for splits in (
+        LeaveEpochOut(data, N, roots),
+        BlockwiseLeaveEpochOut(data, roots, edges),
+    ):
         splits.set_covariance(diagonal * 30, weight)
         outputs, backward = splits.outputs(patterns)
         at_diagonal, at_patterns = backward(pull)
