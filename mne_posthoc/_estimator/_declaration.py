@@ -26,6 +26,8 @@ class Declaration:
     needs_group : bool
         Whether it still needs other participants, or epochs to align to. Such a model
         is a :class:`LearnsFromGroup`.
+    uses_labels : bool
+        Whether it learns from the labels of the participant whom it is tested on.
     scores_itself : bool
         Whether it is a :class:`ScoresItself`.
     shuffles_at_once : bool
@@ -64,6 +66,7 @@ class Declaration:
 
     output_axes: tuple[str, ...] = ()
     needs_group: bool = False
+    uses_labels: bool = True
     scores_itself: bool = False
     shuffles_at_once: bool = False
     methods: tuple[str, ...] = ()

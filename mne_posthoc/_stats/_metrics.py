@@ -244,6 +244,19 @@ class Metric:
         except Exception:
             return np.nan
 
+    def score_columns(
+        self, responses: dict[str, Array], y: Array, classes: Array | None
+    ) -> Any:
+        """Score stored outputs whose second axis is time."""
+        values = responses.get("decision_function", np.empty(0))
+        if self.scoring is None and classes is not None and values.ndim == 2:
+            return roc_auc(y == classes[1], values)  # the usual case, all times at once
+        replays = (
+            Replay({method: own[:, time] for method, own in responses.items()}, classes)
+            for time in range(responses["predict"].shape[1])
+        )
+        return [self.score(replay, np.arange(len(y)), y, classes) for replay in replays]
+
     def chance(self, y: Array | None = None, classes: Array | None = None) -> float:
         """Return the score of the best guess that ignores the data; NaN if unknown."""
         if (fixed := self._range[2]) is not None or y is None:

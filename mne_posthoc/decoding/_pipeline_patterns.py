@@ -8,12 +8,12 @@ import mne
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.multiclass import OneVsRestClassifier
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._checks import check_kind
 from .._arrays._epochs import EpochsStack, is_epochs, stack_epochs
 from .._arrays._layout import Layout, read_data
+from .._arrays._pipelines import flat_steps
 from .._arrays._targets import resolve_targets
 from .._estimator._base import SensorModel
 from .._estimator._outputs import Outputs, name_classes, name_targets
@@ -80,14 +80,7 @@ class LinearTail:
 
 def list_steps(model: Any) -> list[Any]:
     """List the steps of nested pipelines and searches."""
-
-    def walk(item: Any) -> list[Any]:
-        item = unwrap(item)
-        if isinstance(item, Pipeline):
-            return [leaf for _, step in item.steps for leaf in walk(step)]
-        return [] if item is None or isinstance(item, str) else [item]
-
-    steps = walk(model)
+    steps = [step for _, step in flat_steps(model, unwrap)]
     check_is_fitted(steps[-1])
     return steps
 

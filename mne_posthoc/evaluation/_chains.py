@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mne.decoding import SlidingEstimator
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import FunctionTransformer
 
+from .._arrays._pipelines import flat_steps
 from .._text import listing
-from ..decoding import SlidingDiscriminator
-from ..decoding._time_resolved import TimeResolvedModel
 from ..features import EpochsVectorizer
+from ._adapters import check_not_wrapped, needs_matrix
 from ._cache import fingerprint
 
 
@@ -65,8 +63,8 @@ def make_chains(models: Any, preprocessor: Any = None) -> tuple[dict[str, Chain]
             )
         classifiers += [name] * is_classifier(model)
         steps = _steps_of(clone(model))
-        _check_not_wrapped(steps[-1][1])
-        if _needs_matrix(steps[0][1]):
+        check_not_wrapped(steps[-1][1])
+        if needs_matrix(steps[0][1]):
             steps.insert(0, ("epochsvectorizer", EpochsVectorizer()))
         if preprocessor is not None:
             steps = _steps_of(clone(preprocessor)) + steps
@@ -79,12 +77,8 @@ def make_chains(models: Any, preprocessor: Any = None) -> tuple[dict[str, Chain]
     return chains, bool(classifiers)
 
 
-def _steps_of(model: Any, name: str | None = None) -> list[tuple[str, Any]]:
-    """Flatten nested pipelines."""
-    if type(model) is not Pipeline:
-        return [(name or type(model).__name__.lower(), model)]
-    steps = [(n, s) for n, s in model.steps if s is not None and not isinstance(s, str)]
-    return [flat for name, step in steps for flat in _steps_of(step, name)]
+def _steps_of(model: Any) -> list[tuple[str, Any]]:
+    return flat_steps(model, None, type(model).__name__.lower())
 
 
 def with_unique_names(steps: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
@@ -94,28 +88,3 @@ def with_unique_names(steps: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
         (f"{name}-{index}" if name in names[:index] else name, step)
         for index, (name, step) in enumerate(steps)
     ]
-
-
-def _check_not_wrapped(step: Any) -> None:
-    """Refuse a time-resolved model inside one that expects one output an epoch."""
-    if not hasattr(inner := getattr(step, "estimator", None), "get_params"):
-        return
-    inner = _steps_of(inner)[-1][1]
-    if isinstance(inner, SlidingEstimator | SlidingDiscriminator | TimeResolvedModel):
-        raise TypeError(
-            f"{type(inner).__name__} has an output for each time, which "
-            f"{type(step).__name__} cannot handle. Pass it by itself, or as the last "
-            "step of a pipeline."
-        )
-    _check_not_wrapped(inner)
-
-
-def _needs_matrix(step: Any) -> bool:
-    """Tell whether a step is scikit-learn's through and through."""
-    parts = [step, *(p for p in step.get_params().values() if hasattr(p, "fit"))]
-    return all(
-        type(part).__module__.startswith("sklearn.")
-        and not isinstance(part, FunctionTransformer)
-        and type(part).__name__ != "FrozenEstimator"
-        for part in parts
-    )

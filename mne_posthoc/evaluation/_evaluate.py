@@ -17,6 +17,7 @@ from tqdm.auto import tqdm
 from .._arrays._sources import for_each, name_participants
 from .._stats._metrics import make_metric
 from .._text import listing
+from ._adapters import class_weights_of
 from ._cache import Cache
 from ._chains import make_chains, name_models
 from ._leave_out import add_groups, cross_validate_and_forget
@@ -304,7 +305,7 @@ def hint_at_class_weight(models: dict[str, Any], outcomes: list[Outcome]) -> Non
     if not any(max(own) > 1.5 * min(own) for own in counts):
         return
     for name, model in models.items():
-        weights = [v for k, v in model.get_params().items() if "class_weight" in k]
+        weights = class_weights_of(model)
         if weights and not any(weights):
             logger.info(
                 f"The classes differ in size, so {name!r} favours the large one. "

@@ -6,7 +6,6 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from mne.decoding import SlidingEstimator
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
@@ -17,8 +16,16 @@ from .._stats._metrics import Metric, graded_output, is_graded, responses_of
 from .._text import note
 from .._typing import Array
 from ..features._data_channels import DataChannels
+from ._adapters import (
+    declare,
+    has_time_axis,
+    inner_model,
+    last_step,
+    pattern_kinds,
+    score_over_time,
+    times_of,
+)
 from ._chains import Chain, with_unique_names
-from ._fold_results import has_time_axis, score_over_time, tested_targets, times_of
 from ._guards._channels import picker_after_trial, picker_before, with_info_of
 from ._guards._recording import Recording
 from ._records import Patterns
@@ -68,7 +75,7 @@ class Fold:
         """Return the test predictions, the graded outputs and the tuned values."""
         model, _, test = self.fit(chain)
         last = last_step(model)
-        return *self._outputs(last, test), tuned_values(last)
+        return *self._outputs(last, test), declare(last).tuned
 
     def run(self, chain: Chain, metric: Metric) -> dict[str, Any]:
         """Fit and test a model of any kind, and return plain data.
@@ -81,14 +88,14 @@ class Fold:
         stage = self._fit(chain)
         last, test, classes = stage.steps[-1][1], stage.test, self._recording.classes
         y = self._recording.y[self._test]
-        found: dict[str, Any] = {"tuned": tuned_values(last)}
+        declaration = declare(last)
+        found: dict[str, Any] = {"tuned": declaration.tuned, "declaration": declaration}
         if has_time_axis(last, test):
-            course = score_over_time(last, test, y, classes, metric)
+            course, found["tested"] = score_over_time(last, test, y, classes, metric)
             times = (
                 None if course is None else times_of(last, len(course), stage.epochs)
             )
             own = None if classes is None else np.asarray(last.classes_)
-            found["tested"] = tested_targets(last, test, y)
             return found | {"course": course, "times": times, "classes": own}
         graded = metric.scoring is None or is_graded(last)
         found["predicted"], found["output"] = self._outputs(last, test, graded)
@@ -101,13 +108,13 @@ class Fold:
         """Return the fitted model and its patterns; none if it has none."""
         model, _, _ = self.fit(chain)
         last, classes = inner_model(model), self._recording.classes
-        if isinstance(last, SlidingEstimator):  # mne.decoding.get_coef has these
+        if not (kinds := pattern_kinds(model)):
             return model, {}
         if classes is not None:  # a model may train on only some of them
             classes = np.asarray(getattr(last, "classes_", classes))
         targets = [None] if classes is None or len(classes) == 2 else classes.tolist()
         found: Patterns = {}
-        for kind in ("modified", "initial")[: 1 + hasattr(last, "initial_pattern_")]:
+        for kind in kinds:
             try:
                 found[kind] = {t: self.pattern(model, t, kind) for t in targets}
             except (TypeError, ValueError) as error:
@@ -120,7 +127,7 @@ class Fold:
         epochs, y = self._recording.epochs, self._targets()
         if len(self._train) < len(epochs):
             epochs = take(epochs, self._train)
-        if kind == "initial" and not hasattr(inner_model(model), "initial_pattern_"):
+        if kind not in pattern_kinds(model):
             kind = "modified"
         return decoding.get_pattern(model, epochs, y=y, target=target, kind=kind)
 
@@ -247,34 +254,3 @@ class Fold:
             return {}
         groups = self._recording.inner_groups(self._train)
         return {} if groups is None else {"groups": groups}
-
-
-def last_step(model: Any) -> Any:
-    """Return the estimator that a model ends in."""
-    return last_step(model[-1]) if isinstance(model, Pipeline) else model
-
-
-def inner_model(model: Any) -> Any:
-    """Return the fitted estimator at the heart of pipelines and searches."""
-    model = last_step(model)
-    return (
-        inner_model(model.best_estimator_)
-        if hasattr(model, "best_estimator_")
-        else model
-    )
-
-
-def tuned_values(model: Any) -> dict[str, float]:
-    """Collect the numbers that a fitted estimator chose for itself."""
-    strength = "alpha" if hasattr(model, "alpha_") else "C"
-    found = {
-        **{n: getattr(model, f"{n}_", None) for n in (strength, "l1_ratio")},
-        **getattr(model, "best_params_", {}),
-        **getattr(inner_model(model), "params_", {}),
-    }
-    numbers = {name: np.ravel(value) for name, value in found.items()}
-    return {
-        name: float(value[0])
-        for name, value in numbers.items()
-        if value.size == 1 and value.dtype.kind in "iuf"
-    }

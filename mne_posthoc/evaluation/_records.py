@@ -99,20 +99,23 @@ class ModelRecord:
     ----------
     chance : float
         The chance level for the epochs that the model was scored on.
+    declaration : Declaration
+        What the fit on all epochs says of itself, or else that of the first fold.
+    is_refitted : bool
+        Whether there was a fit on all epochs.
     course : Course | None
         The scores over time, if the model has a time axis.
     patterns : dict
         Those of the fit on all epochs. Empty without that fit, or if it has none.
-    declaration : Declaration | None
-        What that fit says of itself. None if there was no such fit.
     cleaning : list of dict
-        What its cleaning steps did, as ``describe_steps`` gives it.
+        What its cleaning steps did, as ``describe_cleaning`` gives it.
     """
 
     chance: float
+    declaration: Declaration
+    is_refitted: bool
     course: Course | None = None
     patterns: Patterns = field(default_factory=dict)
-    declaration: Declaration | None = None
     cleaning: list[dict[str, Any]] = field(default_factory=list)
 
 

@@ -15,8 +15,9 @@ from .._typing import Array
 from ..decoding._shuffled_fits import Shuffles
 from ..linear._coding import code_classes, code_targets
 from ..preprocessing._base import Step
+from ._adapters import last_step
 from ._chains import Chain
-from ._fold import Fold, last_step
+from ._fold import Fold
 from ._guards._recording import Recording
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator._declaration import Declaration
 from .._stats._metrics import Metric
 from ._records import Course, ModelRecord, Records
 from ._study import KEYS, Study
@@ -42,7 +41,8 @@ def make_study(
                 (*key, metric.name, own["score"], own["pooled"], len(y), n_folds)
             )
             by_fold += [(*key, *row) for row in enumerate(own["by_fold"])]
-            for fold, tuned in [*enumerate(own["tuned"]), (None, own["refitted"])]:
+            refitted = own["declaration"].tuned if own["is_refitted"] else {}
+            for fold, tuned in [*enumerate(own["tuned"]), (None, refitted)]:
                 params += [(*key, fold, *item) for item in tuned.items()]
             course, chance = None, about[name].chance
             if "course" in own:
@@ -51,7 +51,12 @@ def make_study(
             else:
                 predictions.append(_predictions(outcome, model))
             records[model][name] = ModelRecord(
-                chance, course, own["patterns"], *_fit(own["fit"])
+                chance,
+                own["declaration"],
+                own["is_refitted"],
+                course,
+                own["patterns"],
+                own["cleaning"],
             )
     columns = ["metric", "score", "pooled", "n_epochs", "n_folds"]
     none = _table([], ["fold", "epoch", "y", "prediction"])
@@ -69,20 +74,6 @@ def make_study(
             **given,
         ),
     )
-
-
-def _fit(fit: dict[str, Any] | None) -> tuple[Declaration | None, list[dict[str, Any]]]:
-    """Return what the fit on all epochs says of itself, and its cleaning."""
-    if fit is None:
-        return None, []
-    shape = fit["shape"] or ()
-    declaration = Declaration(
-        pattern_axes=("channel", "time")[: 1 + (len(shape) > 1 and shape[1] > 1)],
-        window=fit["window"],
-        inner_cv=fit["inner_cv"],
-        epoch_weights=fit["epoch_weights"],
-    )
-    return declaration, fit["cleaning"]
 
 
 def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from joblib import delayed
 
+from .._estimator._declaration import Declaration
 from .._stats._folds import Folds
 from .._stats._metrics import Metric
 from .._typing import Array
-from ._account import describe_fit
+from ._adapters import declare, describe_cleaning
 from ._cache import Cache, fingerprint
 from ._chains import Chain
-from ._fold import Fold, inner_model, last_step, tuned_values
+from ._fold import Fold
 from ._fold_results import sum_up
 from ._guards._folds import Plan, plan_folds
 from ._guards._recording import Recording
@@ -121,18 +122,20 @@ def cross_validate(
             if isinstance(result, Failure):
                 outcome.failures[name] = result
                 continue
+            first = parts[name][0]["declaration"]
+            declaration = first if model is None else declare(model)
             result |= {
-                "refitted": {} if model is None else tuned_values(last_step(model)),
-                "fit": None
-                if model is None
-                else describe_fit(model, inner_model(model)),
+                "declaration": vars(declaration),
+                "is_refitted": model is not None,
+                "cleaning": describe_cleaning(model),
                 "patterns": patterns,
                 "notes": list(dict.fromkeys(notes[name] + said)),
             }
             outcome.notes += job.cache.write(paths[name], result)
         if job.keep_models:
             outcome.models[name] = model
-        outcome.results[name] = result
+        declaration = Declaration(**result["declaration"])
+        outcome.results[name] = result | {"declaration": declaration}
         outcome.notes += result["notes"]
     return outcome
 

@@ -1,12 +1,15 @@
 """Models that say how many labels a participant gets."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 
+from .._estimator._declaration import Declaration, Declares
 from .._typing import Array
+from ._adapters import declare
 
 
 class _Wrapper(BaseEstimator):
@@ -18,7 +21,7 @@ class _Wrapper(BaseEstimator):
         return get_tags(self.model)
 
 
-class NoLabels(_Wrapper):
+class NoLabels(Declares, _Wrapper):
     """Tell :func:`evaluate` to use a group model without the participant's labels.
 
     The group is fitted on everyone else, and aligned to the epochs of each training
@@ -61,6 +64,9 @@ class NoLabels(_Wrapper):
             "NoLabels works only as the last step of a model in evaluate. Elsewhere, "
             "call group.fit(others).align(epochs)."
         )
+
+    def _declare(self) -> Declaration:
+        return replace(declare(self.model), uses_labels=False)
 
 
 class StandIn(_Wrapper):

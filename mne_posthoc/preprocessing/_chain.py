@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._arrays._pipelines import flat_steps
 from ._base import Step
 from ._eog import EOGRegressor
 from ._filter import Filter
@@ -178,7 +179,7 @@ def describe_cleaning(chain: Any) -> pd.DataFrame:
 def cleaning_steps(chain: Any) -> list[tuple[str, Step]]:
     """List the fitted cleaning steps that a pipeline, however nested, starts with."""
     steps = []
-    for name, step in _flatten(type(chain).__name__, chain):
+    for name, step in flat_steps(chain):
         if not isinstance(step, Step):
             break
         check_is_fitted(step, "summary_")
@@ -189,11 +190,3 @@ def cleaning_steps(chain: Any) -> list[tuple[str, Step]]:
             "fitted make_preprocessor(), or a pipeline that starts with one."
         )
     return steps
-
-
-def _flatten(name: str, step: Any) -> list[tuple[str, Any]]:
-    """List the steps of nested pipelines and searches in order."""
-    step = getattr(step, "best_estimator_", step)
-    if isinstance(step, Pipeline):
-        return [leaf for pair in step.steps for leaf in _flatten(*pair)]
-    return [] if step is None or isinstance(step, str) else [(name, step)]

@@ -8,13 +8,13 @@ import mne
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
+from .._arrays._pipelines import flat_steps
 from .._estimator._declaration import name_steps
 from .._text import joined
-from ..evaluation._account import describe_steps
+from ..evaluation._adapters import describe_cleaning
 from ..features import EpochsVectorizer
 from ..io._results._analysis import Results
 from ..preprocessing._base import Step
-from ..preprocessing._chain import _flatten
 from ..viz._cleaning import TITLES, cleaning_panels, draw_panel
 from . import _html
 
@@ -63,7 +63,7 @@ def add_cleaning(
     """
     # First, so that a failure leaves the report as it was.
     panels = cleaning_panels(fitted_chain, epochs)
-    add_steps(report, describe_steps(fitted_chain), section)
+    add_steps(report, describe_cleaning(fitted_chain), section)
     for panel in panels:
         figure = draw_panel(panel)
         try:
@@ -79,7 +79,7 @@ def add_cleaning(
 
 
 def add_steps(report: mne.Report, steps: list[dict[str, Any]], section: str) -> None:
-    """Add the table of the steps, as `describe_steps` gives them."""
+    """Add the table of the steps, as `describe_cleaning` gives them."""
     rows = [
         (s["name"], "applied" if s["ran"] else "skipped", s["summary"]) for s in steps
     ]
@@ -112,7 +112,7 @@ def say_cleaning(results: Results) -> str:
 
 def foreign_cleaning(results: Results) -> str:
     """Name the steps of the preprocessor that are not from this package, if any."""
-    steps = _flatten("", results.records.preprocessor)
+    steps = flat_steps(results.records.preprocessor)
     if names := [name_steps(step) for _, step in steps if not isinstance(step, Step)]:
         return f"Every model had {joined(names)} in its preprocessing."
     return ""

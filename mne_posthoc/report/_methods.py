@@ -17,7 +17,7 @@ from ..decoding._groups._estimators import GroupModel
 from ..decoding._modifications import _steps
 from ..decoding._posthoc import PostHocModel
 from ..decoding._time_resolved import TimeResolvedModel
-from ..evaluation._fold import last_step
+from ..evaluation._adapters import last_step
 from ..evaluation._intervals import score_table
 from ..evaluation._wrappers import NoLabels
 from ..features import EpochsVectorizer
@@ -337,7 +337,11 @@ def _model(results: Results, name: str) -> list[str]:
         )
     elif model.pattern:
         parts.append(f"The pattern was modified by {_names(model.pattern)}.")
-    fits = (own.declaration for own in results.records.models[name].values())
+    fits = (
+        own.declaration
+        for own in results.records.models[name].values()
+        if own.is_refitted
+    )
     if any(fit and fit.epoch_weights is not None for fit in fits):
         parts.append("Training epochs with much noise got less weight.")
     parts.append("The output at each time used the test epoch at that time only.")

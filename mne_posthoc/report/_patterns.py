@@ -2,7 +2,7 @@
 
 from .._arrays._checks import high_pass_caveat
 from .._text import note, span
-from ..evaluation._fold import last_step
+from ..evaluation._adapters import last_step
 from ..io._results._analysis import Results, mean_pattern
 from ..viz import plot_pattern_grid
 from ..viz._side_by_side import Column, draw_side_by_side

@@ -15,13 +15,13 @@ from scipy.signal import find_peaks
 from .._text import listing, note
 from .._typing import Array
 from ..decoding._time_resolved import TimeResolvedModel
+from ..evaluation._adapters import last_step
 from ..evaluation._clusters import (
     FEWEST_PARTICIPANTS,
     ClusterResult,
     cluster_test,
     differences,
 )
-from ..evaluation._fold import last_step
 from ..evaluation._intervals import interval
 from ..evaluation._permutation_over_time import TimePermutationResult
 from ..evaluation._study import Study, records_of

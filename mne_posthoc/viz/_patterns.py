@@ -11,7 +11,7 @@ from .. import decoding
 from .._arrays._epochs import is_epochs
 from .._stats._metrics import score
 from .._text import listing
-from ..evaluation._fold import inner_model
+from ..evaluation._adapters import inner_model
 from ..evaluation._study import Study
 from ._common import (
     draw_butterfly,

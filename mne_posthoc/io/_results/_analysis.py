@@ -16,8 +16,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from ..._estimator._declaration import Declaration
 from ..._text import listing, note
 from ...evaluation import Study
+from ...evaluation._adapters import last_step
 from ...evaluation._clusters import FEWEST_PARTICIPANTS, cluster_test
-from ...evaluation._fold import last_step
 from ...evaluation._records import Records
 from ...evaluation._study import records_of
 from ...evaluation._wrappers import NoLabels
@@ -93,7 +93,7 @@ class Results:
     def fits(self) -> dict[str, Declaration]:
         """What those fits say of themselves; known also if none was kept."""
         found = self.records.models[self.model].items()
-        return {name: own.declaration for name, own in found if own.declaration}
+        return {name: own.declaration for name, own in found if own.is_refitted}
 
     @property
     def cleaning(self) -> dict[str, list[dict[str, Any]]]:

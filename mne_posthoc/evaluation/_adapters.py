@@ -1,0 +1,239 @@
+"""All that is known here of the models of scikit-learn, MNE and pyRiemann.
+
+This package's models say what they are, by a ``Declaration``. This file answers for all
+others, so that no other file has to ask what kind of model it holds.
+"""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne.decoding import GeneralizingEstimator, SlidingEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from .._arrays._checks import warn_if_high_passed
+from .._arrays._pipelines import best_model, flat_steps
+from .._estimator._declaration import Declaration, Declares, name_steps
+from .._stats._metrics import Metric, responses_of
+from .._text import note
+from .._typing import Array
+from ..features import EpochsVectorizer
+from ..preprocessing._base import Step
+
+# The attributes in which a cleaning step names the channels that it worked on.
+_CHANNELS = ("ch_names_", "failures_", "thresholds_")
+
+
+def last_step(model: Any) -> Any:
+    """Return the estimator that a model ends in."""
+    return last_step(model[-1]) if isinstance(model, Pipeline) else model
+
+
+def inner_model(model: Any) -> Any:
+    """Return the fitted estimator at the heart of pipelines and searches."""
+    last = last_step(model)
+    return last if best_model(last) is last else inner_model(best_model(last))
+
+
+def declare(model: Any) -> Declaration:
+    """Describe any model, fitted or not. A pipeline is described by its last step."""
+    last, inner = last_step(model), inner_model(model)
+    found = Declaration(tuned=getattr(inner, "params_", {}))
+    if hasattr(inner, "_declare"):
+        found = inner._declare()
+    elif isinstance(inner, GeneralizingEstimator):
+        found = Declaration(output_axes=("train_time", "test_time"))
+    elif isinstance(inner, SlidingEstimator):
+        found = Declaration(output_axes=("time",))
+    if not isinstance(last, Declares):
+        # A search or a FrozenEstimator fits in its own way, and offers no hooks.
+        found = replace(
+            found,
+            methods=(),
+            needs_group=False,
+            scores_itself=False,
+            shuffles_at_once=False,
+        )
+    return replace(found, tuned=_tuned_values(last, found.tuned))
+
+
+def _tuned_values(model: Any, declared: dict[str, Any]) -> dict[str, float]:
+    """Collect the numbers that a fitted estimator chose for itself."""
+    strength = "alpha" if hasattr(model, "alpha_") else "C"
+    found = {
+        **{n: getattr(model, f"{n}_", None) for n in (strength, "l1_ratio")},
+        **getattr(model, "best_params_", {}),
+        **declared,
+    }
+    numbers = {name: np.ravel(value) for name, value in found.items()}
+    return {
+        name: float(value[0])
+        for name, value in numbers.items()
+        if value.size == 1 and value.dtype.kind in "iuf"
+    }
+
+
+def is_ours(model: Any) -> bool:
+    """Tell whether a model ends in one that declares itself."""
+    return isinstance(last_step(model), Declares)
+
+
+def pattern_kinds(model: Any) -> tuple[str, ...]:
+    """Name the kinds of pattern that a fitted model may have."""
+    inner = inner_model(model)
+    if isinstance(inner, SlidingEstimator):  # mne.decoding.get_coef has these
+        return ()
+    return ("modified", "initial")[: 1 + hasattr(inner, "initial_pattern_")]
+
+
+def describe_cleaning(model: Any) -> list[dict[str, Any]]:
+    """Note what each cleaning step of a fitted model did, and on which channels."""
+    return [
+        {
+            "name": name,
+            "kind": type(step).__name__,
+            "ran": not step.skipped_,
+            "summary": step.summary_,
+            "channels": [n for key in _CHANNELS for n in getattr(step, key, ())],
+            "eog": list(getattr(step, "eog_", ())),
+        }
+        for name, step in flat_steps(model)
+        if isinstance(step, Step)
+    ]
+
+
+def name_model(model: Any) -> str:
+    """Describe the usual baseline, and name the steps of any other model.
+
+    The words can follow "The decoder was".
+    """
+    steps = [step for _, step in model.steps] if type(model) is Pipeline else []
+    if len(steps) == 2 and isinstance(steps[0], EpochsVectorizer):
+        scaling, last = steps[0].scaling, steps[1]
+        logistic = (
+            isinstance(last, GridSearchCV)
+            and _is_plain_logistic(last.estimator)
+            and set(last.param_grid) in ({"C"}, {"alpha"})
+        )
+        if logistic or isinstance(last, RidgeCV):
+            scaled = f" on standardized {scaling}s" if scaling else ""
+            return (
+                f"{'logistic' if logistic else 'ridge'} regression{scaled}, with an L2 "
+                "penalty tuned within each training set"
+            )
+    return name_steps(model)
+
+
+def _is_plain_logistic(model: Any) -> bool:
+    """Tell whether this is logistic regression with the default penalty."""
+    if not isinstance(model, LogisticRegression):
+        return False
+    own, usual = model.get_params(), LogisticRegression().get_params()
+    return all(own.get(key) == usual.get(key) for key in ("penalty", "l1_ratio"))
+
+
+def class_weights_of(model: Any) -> list[Any]:
+    """List the ``class_weight`` of each part of a model that has one."""
+    return [own for key, own in model.get_params().items() if "class_weight" in key]
+
+
+def needs_matrix(step: Any) -> bool:
+    """Tell whether a step is scikit-learn's through and through."""
+    parts = [step, *(p for p in step.get_params().values() if hasattr(p, "fit"))]
+    return all(
+        type(part).__module__.startswith("sklearn.")
+        and not isinstance(part, FunctionTransformer | FrozenEstimator)
+        for part in parts
+    )
+
+
+def check_not_wrapped(step: Any) -> None:
+    """Refuse a time-resolved model inside one that expects one output an epoch."""
+    if not hasattr(inner := getattr(step, "estimator", None), "get_params"):
+        return
+    if declare(inner := last_step(inner)).output_axes:
+        raise TypeError(
+            f"{type(inner).__name__} has an output for each time, which "
+            f"{type(step).__name__} cannot handle. Pass it by itself, or as the last "
+            "step of a pipeline."
+        )
+    check_not_wrapped(inner)
+
+
+def has_time_axis(model: Any, X: Any) -> bool:
+    """Tell whether a fitted model gives an output for each time.
+
+    A user's own model shows that by its ``times_``.
+    """
+    if is_ours(model) or not hasattr(model, "times_"):
+        return bool(declare(model).output_axes)
+    return np.ndim(model.predict(X[:1])) > 1
+
+
+def score_over_time(
+    model: Any, X: Any, y: Array, classes: Array | None, metric: Metric
+) -> tuple[Array | None, Array]:
+    """Return the scores along the output axes, and the targets that were tested.
+
+    The scores are None if the targets are too uniform. The outputs of all epochs at all
+    pairs of times are never held at once.
+    """
+    scoring = metric.scoring or metric.name
+    if declare(model).scores_itself:
+        scores, y = model._score_with(X, y, scoring)
+    elif hasattr(model, "times_") and hasattr(model, "scoring"):
+        model = copy.copy(model)
+        model.scoring = scoring
+        scores = model.score(X, y)
+    elif not metric.can_score(y, classes):
+        return None, y
+    elif isinstance(model, SlidingEstimator):
+        scores = _score_mne(model, X, y, classes, metric)
+    else:
+        scores = metric.score_columns(responses_of(model, X), y, classes)
+    return None if np.isnan(scores).all() else np.asarray(scores, dtype=float), y
+
+
+def times_of(model: Any, n_times: int, epochs: mne.BaseEpochs) -> Array:
+    """Return the model's times. MNE's have none: take the last epochs' before it."""
+    times = getattr(model, "times_", declare(model).times)
+    if times is None:  # ours warn in fit
+        warn_if_high_passed(epochs.info)
+        times = epochs.times
+    if len(times) == n_times:
+        return np.array(times, dtype=float)
+    note(
+        f"{type(model).__name__} has {n_times} outputs, but the epochs have "
+        f"{len(times)} samples. Its times are therefore given as 0, 1, 2 and so on, "
+        "and not in seconds."
+    )
+    return np.arange(n_times, dtype=float)
+
+
+def _score_mne(
+    model: SlidingEstimator, X: Any, y: Array, classes: Array | None, metric: Metric
+) -> Any:
+    """Score the models inside one of MNE's, one training time at a time.
+
+    Its own score for a matrix holds all outputs, and in MNE 1.13 gives accuracy when it
+    is asked for a scorer that scikit-learn did not make.
+    """
+    data = X.get_data(copy=False) if isinstance(X, mne.BaseEpochs) else np.asarray(X)
+    data = np.moveaxis(np.atleast_3d(data), getattr(model, "axis", -1), 1)
+    if not isinstance(model, GeneralizingEstimator):
+        inner = enumerate(model.estimators_)
+        return [metric.score(own, data[:, time], y, classes) for time, own in inner]
+    rows, samples = [], data.reshape(-1, *data.shape[2:])
+    for own in model.estimators_:
+        responses = {
+            method: values.reshape(*data.shape[:2], *values.shape[1:])
+            for method, values in responses_of(own, samples).items()
+        }
+        rows.append(metric.score_columns(responses, y, classes))
+    return rows

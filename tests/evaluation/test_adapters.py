@@ -1,0 +1,50 @@
+import pytest
+from mne.decoding import GeneralizingEstimator, SlidingEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from mne_posthoc import GroupRegressor, PostHocRegressor, TimeResolvedRegressor
+from mne_posthoc.evaluation import NoLabels, make_baseline
+from mne_posthoc.evaluation._adapters import declare, name_model
+from mne_posthoc.preprocessing import Baseline
+
+
+@pytest.mark.parametrize(
+    ("model", "n_axes"),
+    [
+        (Ridge(), 0),
+        (SlidingEstimator(Ridge()), 1),
+        (GeneralizingEstimator(Ridge()), 2),
+        (make_pipeline(Baseline(), TimeResolvedRegressor(generalize=True)), 2),
+    ],
+    ids=range(4),
+)
+def test_the_axes_are_known_before_the_fit(model, n_axes):
+    assert len(declare(model).output_axes) == n_axes
+
+
+def test_no_labels_declares_itself():
+    found = declare(NoLabels(GroupRegressor()))
+    assert found.needs_group
+    assert not found.uses_labels
+    assert declare(GroupRegressor()).uses_labels
+
+
+def test_a_wrapper_has_the_values_of_its_model_but_not_the_hooks(group):
+    y, grid = group[0].metadata["y"], {"tmax": [0.4]}
+    search = GridSearchCV(PostHocRegressor(), grid, cv=2).fit(group[0], y)
+    inner = declare(search.best_estimator_)
+    assert inner.shuffles_at_once
+    assert declare(search).tuned == {"tmax": 0.4, **inner.tuned}
+    for wrapper in (search, FrozenEstimator(search.best_estimator_)):
+        assert declare(wrapper).window == inner.window
+        assert not declare(wrapper).shuffles_at_once
+
+
+def test_the_baseline_is_put_in_words():
+    assert name_model(make_baseline("regression")).startswith(
+        "ridge regression on standardized features, with an L2 penalty"
+    )
+    assert name_model(Ridge(2)) == "Ridge(alpha=2)"
