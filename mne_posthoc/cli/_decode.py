@@ -29,15 +29,15 @@ from ..io._results._analysis import Origin, Results
 from ..io._results._folder import choose_folder, staged
 from ..io._results._provenance import locate_predictions, remember_cutting
 from ..io._results._write import write_results
-from ..io._trials._options import TrialOptions
-from ..io._trials._participants import Inputs, gather
-from ..io._trials._recipe import has_baseline
-from ..io._trials._words import (
+from ..io._trials._options import TrialOptions, has_baseline
+from ..io._trials._study import (
+    StudyTrials,
     count_labels,
     describe_cutting,
     describe_data,
     describe_matches,
     describe_targets,
+    gather,
 )
 from ..report._methods import averaging, caveats
 from ..report._over_time import time_finding
@@ -103,7 +103,7 @@ def decode(options: Namespace, find: Callable[[Path], dict[str, list[Any]]]) -> 
     return 0
 
 
-def _plan(inputs: Inputs, cleaned: bool) -> str:
+def _plan(inputs: StudyTrials, cleaned: bool) -> str:
     """Say what is about to be done."""
     targets = pd.concat(p.trials["target"] for p in inputs.participants.values())
     who = listing(inputs.participants, 4)
@@ -127,7 +127,7 @@ def trial_options(options: Namespace) -> TrialOptions:
 
 
 def _analyse(
-    inputs: Inputs, models: dict[str, Any], cleaning: Any, options: Namespace
+    inputs: StudyTrials, models: dict[str, Any], cleaning: Any, options: Namespace
 ) -> Results:
     """Cross-validate and test, and gather what the report needs."""
     people = inputs.participants
@@ -188,7 +188,7 @@ def _analyse(
     return results
 
 
-def _origin(inputs: Inputs, options: Namespace) -> Origin:
+def _origin(inputs: StudyTrials, options: Namespace) -> Origin:
     """Say where the epochs and the template came from."""
     template = options.template and f"the template {Path(options.template).name}"
     if options.template == "others":

@@ -1,21 +1,53 @@
-"""The ``inspect`` command."""
+"""The ``inspect`` command: what a file holds, and a command to start from."""
 
+import re
+import shlex
 import textwrap
 from argparse import Namespace
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from .._text import as_flags
-from ..io._overview import Facts, describe_recording, describe_table
+import numpy as np
+import pandas as pd
+
+from .._arrays._evoked import in_metres, sensor_positions
+from .._arrays._picks import names_of
+from .._text import as_flags, listing
 from ..io._recordings._bids import is_bids_root, list_bids_runs
-from ..io._recordings._open import find_readable, is_folder, is_table
-from ..io._recordings._sources import find_files, path_of
+from ..io._recordings._channels import guess_all, likely_montage, montage_for
+from ..io._recordings._events import by_code, count_names, find_events, other_events
+from ..io._recordings._open import is_table
+from ..io._recordings._recording import Events, Recording
+from ..io._recordings._sources import find_files, find_readable, is_folder, path_of
+from ..io._tables._file import read_table
+from ..io._tables._matching import likely_trials
+from ..io._tables._table import Table, as_text
+from ..io._tables._values import parse_columns
+from ..io._trials._options import TrialOptions
+from ..io._trials._runs import open_recording
+from ..preprocessing._channel_types import SPARE, TypeGuess, set_types
+from ..preprocessing._channels import find_mastoids
+from ..preprocessing._cutting import Span, find_marked, find_missing
 from ._console import Notes, say
 from ._predict import shared_options
 
 _INDENT = 17
 _FLAGS = ("stim_channel", "event_column", "encoding", "sfreq", "stream", "sample_bytes")
+
+_ENOUGH = 8  # events of a kind, for it to be suggested
+_TO_FILL_IN = ["--table", "LOG", "--target", "COLUMN"]
+
+#: A heading and its lines.
+Facts = list[tuple[str, list[str]]]
+_NO_TARGET = re.compile(
+    r"\.this|\.start|\.stop|onset|^t?time$|^sample$|uncertainty|^(trial|subject)\b"
+    r"|(trial|epoch)[ _.]?(n|nr|no|num\w*|index)$|^req|index$|^duration$",
+    re.IGNORECASE,
+)
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
 def run(options: Namespace) -> int:
@@ -94,3 +126,235 @@ def _lay_out(facts: Facts) -> str:
                 break_on_hyphens=False,
             )
     return "\n".join(rows)
+
+
+def describe_recording(source: Any, words: list[str], options: TrialOptions) -> Facts:
+    """Describe a run. ``words`` name it on the command line."""
+    recording = open_recording(source, options.recipe)
+    info = recording.data.info
+    events = find_events(
+        recording, stim_channel=options.stim_channel, column=options.event_column
+    )
+    found = [events, *other_events(recording, events)]
+    guesses = guess_all(recording, events, options.recipe.window)
+    set_types(info, {name: guess.kind for name, guess in guesses.items()})
+    targets = {} if events.fields is None else find_targets(events.fields)
+    positions, montage = _positions(info)
+    facts = [
+        ("Format", [_format(recording)]),
+        ("Length", [_length(recording)]),
+        ("Rate", [f"{info['sfreq']:g} Hz"]),
+        ("Filters", [_filters(info)]),
+        ("Reference", _reference(recording)),
+        ("Projectors", [_projector(proj) for proj in info["projs"]]),
+        ("Channels", _channels(info, guesses)),
+        ("Positions", positions),
+        *(_breaks(recording) if recording.is_continuous else []),
+        ("Events", [line for own in found for line in _events(own)] or ["none found"]),
+        ("Targets", list(targets.values())),
+    ]
+    words = words + (["--montage", montage] if montage else [])
+    return [*facts, ("Start with", _suggest(recording, events, words))]
+
+
+def _format(recording: Recording) -> str:
+    kind = "continuous" if recording.is_continuous else "epochs"
+    return f"{recording.format}, {kind}"
+
+
+def _length(recording: Recording) -> str:
+    data = recording.data
+    if recording.is_continuous:
+        pieces = f" in {len(data.filenames)} files" * (len(data.filenames) > 1)
+        return f"{data.n_times / data.info['sfreq']:.1f} s{pieces}"
+    return f"{len(data)} epochs from {data.tmin:g} to {data.tmax:g} s"
+
+
+def _filters(info: Any) -> str:
+    edges = [f"high-pass at {info['highpass']:.3g} Hz"] if info["highpass"] else []
+    if info["lowpass"] < info["sfreq"] / 2:
+        edges.append(f"low-pass at {info['lowpass']:.4g} Hz")
+    return " and ".join(edges) or "none that the file records"
+
+
+def _reference(recording: Recording) -> list[str]:
+    info = recording.data.info
+    if not names_of(info, ["eeg"], bads=True):
+        return []
+    averages = [p for p in info["projs"] if "average eeg" in p["desc"].lower()]
+    if averages:
+        return ["the average" + ", still to be applied" * (not averages[0]["active"])]
+    if info["custom_ref_applied"]:
+        return ["changed after the recording"]
+    lines = [recording.reference or "not recorded in the file"]
+    if mastoids := find_mastoids(info):
+        lines.append(f"cleaning will take the mean of {listing(mastoids)}")
+    return lines
+
+
+def _projector(projector: Any) -> str:
+    return f"{projector['desc']} ({'applied' if projector['active'] else 'pending'})"
+
+
+def _channels(info: Any, guesses: dict[str, TypeGuess]) -> list[str]:
+    """List the channels by their type, and by the reason for it."""
+    groups = defaultdict(list)
+    for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True):
+        words = kind
+        if name in guesses:
+            spare = " (spare inputs)" * (guesses[name].kind == SPARE)
+            words += f"{spare}, going by {guesses[name].reason}"
+        groups[words].append(name)
+    lines = [f"{len(own)} {kind}: {listing(own, 32)}" for kind, own in groups.items()]
+    return lines + [f"marked bad: {listing(info['bads'], 32)}"] * bool(info["bads"])
+
+
+def _positions(info: Any) -> tuple[list[str], str | None]:
+    """Say where the EEG positions would come from, and name a montage that fits."""
+    names = names_of(info, ["eeg"], bads=True)
+    if not names:
+        return [], None
+    is_eeg = np.isin(info["ch_names"], names)
+    if n_placed := np.isfinite(sensor_positions(info)[is_eeg, 0]).sum():
+        unit = f", in {unit}" if (unit := in_metres(info)[1]) else ""
+        return [f"in the file for {n_placed} of {len(names)} EEG channels{unit}"], None
+    if montage := likely_montage(names):
+        return [f"none in the file; the names fit the montage {montage}"], montage
+    _, unmatched = montage_for(info, None)
+    if len(unmatched) > len(names) / 4:
+        return ["none in the file, and the names are not 10-05: see --montage"], None
+    but = f" for all but {listing(unmatched)}" if unmatched else ""
+    return [f"none in the file; the 10-05 system has them{but}"], None
+
+
+def _breaks(recording: Recording) -> Facts:
+    raw = recording.data
+    bad, breaks = find_marked(raw, read=recording.read_line)
+    gaps, dead = ([], []) if recording.is_finite else find_missing(raw, raw.info)
+
+    def lines(spans: list[Span]) -> list[str]:
+        times = defaultdict(list)
+        for start, _, reason in spans:
+            times[reason].append(f"{start / raw.info['sfreq']:.1f}")
+        return [f"{len(t)} {name}, at {listing(t, 6)} s" for name, t in times.items()]
+
+    mostly = [f"long runs of NaN in {listing(dead)}"] * bool(dead)
+    return [("Breaks", lines(breaks + gaps) + mostly or ["none"]), ("Bad", lines(bad))]
+
+
+def _events(events: Events) -> list[str]:
+    names = [name for name in events.names if name]
+    if not names:
+        return []
+    lines = [f"{len(names)} in {events.origin}: {count_names(names)}", *events.remarks]
+    count = len(events.repeated)
+    return lines + [f"{count} markers that were written twice count once."] * bool(
+        count
+    )
+
+
+def _suggest(recording: Recording, events: Events, words: list[str]) -> list[str]:
+    """Write a command that decodes the common events, or else a column."""
+    counts = Counter(filter(None, events.names))
+    common = sorted((name for name, n in counts.items() if n >= _ENOUGH), key=by_code)
+    if not counts:
+        return ["There are no events. If a channel holds them, try --stim-channel."]
+    if not common and counts.total() < 2 * _ENOUGH:
+        return [f"There is too little to decode: no event occurs {_ENOUGH} times."]
+    if not common:  # each stimulus has a name of its own, such as "face/12"
+        tags = Counter(name.split("/")[0] for name in counts.elements())
+        common = sorted(tag for tag, n in tags.items() if n >= _ENOUGH)
+        more = ["--events", *common] if common[1:] else _TO_FILL_IN
+        return [f"mne-posthoc decode {shlex.join(words + more)}"]
+    if recording.is_continuous or len(common) < len(counts):
+        # Of events on one sample, or of very many kinds, offer the commonest.
+        chosen: list[str] = []
+        for name in sorted(common, key=lambda name: -counts[name])[:8]:
+            own = events.samples[np.isin(events.names, [*chosen, name])]
+            if len(set(own)) >= (own >= 0).sum():
+                chosen.append(name)
+        common = sorted(chosen, key=by_code)
+        words = [*words, "--events", *common]
+    if len(common) == 1:
+        fields = (
+            None if events.fields is None else events.fields[events.names == common[0]]
+        )
+        target = next(iter({} if fields is None else find_targets(fields)), None)
+        if fields is None or target is None:
+            words = words + _TO_FILL_IN
+        else:
+            words = [*words, "--target", target]
+            words += ["--drop-missing"] * bool(fields[target].isna().any())
+    return [f"mne-posthoc decode {shlex.join(words)}"]
+
+
+def describe_table(path: Path, sheet: str | None, encoding: str | None) -> Facts:
+    """Describe a table, or each sheet or part of it."""
+    first = read_table(path, None, encoding=encoding, sheet=sheet)
+    kind = "workbook"
+    if first.delimiter:
+        between = _DELIMITERS.get(first.delimiter, repr(first.delimiter))
+        kind = f"text, with {between} between the cells"
+    if first.guessed_encoding:
+        kind += ", read as Windows-1252 (--encoding)"
+    facts = [("Format", [f"a table: {kind}"]), *_describe_part(first, sheet)]
+    if others := [part for part in first.parts if part != first.part]:
+        facts.insert(1, ("Part", [f"{first.part}; --sheet shows {listing(others)}"]))
+    return facts
+
+
+def _describe_part(table: Table, sheet: str | None) -> Facts:
+    """Describe the rows and columns, and suggest a command."""
+    table = table.without_empty_rows()
+    frame = parse_columns(table, None)
+    rows = [str(len(frame))]
+    rows += [f"{len(own.rows)} {words}" for own, words in likely_trials(table, ())]
+    targets = find_targets(frame)
+    words = ["--table", str(table.path), *(["--sheet", sheet] if sheet else [])]
+    trials = frame
+    # Presentation logs responses and scanner pulses too.
+    kinds = frame.get("Event Type", pd.Series())
+    for kind in kinds[kinds.isin(["Picture", "Sound"])].mode()[:1]:
+        words += ["--where", f"Event Type={kind}"]
+        trials = frame[kinds == kind]
+    target = next(iter(find_targets(trials)), "COLUMN")
+    words += ["--target", target]
+    if target in trials and trials[target].isna().any():
+        words.append("--drop-missing")
+    if target in trials and trials[target].dtype == object:
+        counts = trials[target].value_counts()
+        if rare := list(counts.index[counts < 3]):  # too few to be a class
+            words += ["--keep", f"{target}!={','.join(rare)}"]
+    others = [name for name in frame if name not in targets]
+    return [
+        ("Rows", rows),
+        ("Targets", list(targets.values()) or ["no column varies from trial to trial"]),
+        ("Other columns", [listing(others, 80)] if others else []),
+        ("Start with", [f"mne-posthoc decode RECORDING {shlex.join(words)}"]),
+    ]
+
+
+def find_targets(frame: pd.DataFrame) -> dict[str, str]:
+    """Describe each column that could be decoded, the fullest first."""
+    found = {}
+    for name in frame.count().sort_values(ascending=False, kind="stable").index:
+        values = frame[name].dropna()
+        if _NO_TARGET.search(str(name)) or values.map(np.ndim).any():
+            continue
+        counts = values.map(as_text).value_counts().sort_index()
+        is_number = values.dtype.kind in "iuf"
+        if len(counts) < 2 or (
+            is_number and len(counts) > 10 and values.is_monotonic_increasing
+        ):
+            continue
+        if is_number and len(counts) > 10:
+            what = f"numbers from {values.min():g} to {values.max():g}"
+        elif len(counts) <= max(len(values) / 3, 2):
+            what = listing((f"{label[:30]} ({n})" for label, n in counts.items()), 8)
+        else:
+            continue
+        n_missing = len(frame) - len(values)
+        found[str(name)] = f"{name}: {what}" + f"; {n_missing} missing" * bool(
+            n_missing
+        )
+    return found

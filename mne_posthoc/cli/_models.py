@@ -11,9 +11,8 @@ from .._stats._metrics import make_metric
 from ..decoding import TimeResolvedClassifier, TimeResolvedRegressor
 from ..evaluation import GrandAverage, NoLabels, make_ladder
 from ..io._recordings._channels import find_channels
-from ..io._trials._participants import Inputs
-from ..io._trials._recipe import has_baseline
-from ..io._trials._template import read_template
+from ..io._trials._options import has_baseline
+from ..io._trials._study import StudyTrials, read_template
 from ..patterns import Template
 from ..preprocessing import make_preprocessor
 
@@ -27,7 +26,7 @@ def asks_when(options: Namespace) -> bool:
     return bool(options.over_time or options.generalize)
 
 
-def make_models(inputs: Inputs, options: Namespace) -> dict[str, Any]:
+def make_models(inputs: StudyTrials, options: Namespace) -> dict[str, Any]:
     """Make the models by name, the baseline first."""
     data = {"picks": options.picks}
     if not inputs.continuous:
@@ -70,7 +69,9 @@ def make_models(inputs: Inputs, options: Namespace) -> dict[str, Any]:
     return models
 
 
-def make_cleaning(inputs: Inputs, options: Namespace, cache: str | None = None) -> Any:
+def make_cleaning(
+    inputs: StudyTrials, options: Namespace, cache: str | None = None
+) -> Any:
     """Make the preprocessing chain, or None if the epochs are to stay as they are."""
     first = next(iter(inputs.participants.values()))
     # Saved epochs may still have the padding that only the chain takes off.

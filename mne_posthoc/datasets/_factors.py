@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ._noise import pink_noise
+from ._head import pink_noise
 
 _EFFECTS = {"cause": 1.0, "correlate": 0.0}
 

@@ -1,9 +1,9 @@
 from ._chain import describe_cleaning as describe_cleaning
 from ._chain import make_preprocessor as make_preprocessor
 from ._continuous import make_epochs as make_epochs
-from ._eog import EOGRegressor as EOGRegressor
+from ._eyes import EOGRegressor as EOGRegressor
+from ._eyes import ICACleaner as ICACleaner
 from ._filter import Filter as Filter
-from ._ica import ICACleaner as ICACleaner
 from ._ransac import RansacRepair as RansacRepair
 from ._reference import Rereference as Rereference
 from ._repair import AutoRepair as AutoRepair

@@ -10,9 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._pipelines import flat_steps
 from ._base import Step
-from ._eog import EOGRegressor
+from ._eyes import EOGRegressor, ICACleaner
 from ._filter import Filter
-from ._ica import ICACleaner
 from ._ransac import RansacRepair
 from ._reference import Rereference
 from ._repair import AutoRepair

@@ -12,8 +12,17 @@ from .._events._annotations import describe_lookalikes
 from .._events._choosing import describe_repeats, find_events
 from .._text import listing, note
 from .._typing import Array
-from ._filter import FILTERED, check_band
-from ._raw._breaks import (
+from ._channel_types import (
+    ELECTRODES,
+    TypeGuess,
+    describe_guesses,
+    guess_from_names,
+    guess_from_steps,
+    sample_windows,
+    set_types,
+)
+from ._cutting import (
+    cut_epochs,
     describe_dead,
     describe_losses,
     find_marked,
@@ -21,17 +30,8 @@ from ._raw._breaks import (
     judge_windows,
     window_in_samples,
 )
-from ._raw._cut import cut_epochs
-from ._raw._edf_header import with_header_facts
-from ._raw._inputs import (
-    ELECTRODES,
-    Guess,
-    describe_guesses,
-    guess_from_names,
-    guess_from_steps,
-    sample_windows,
-    set_types,
-)
+from ._edf_header import with_header_facts
+from ._filter import FILTERED, check_band
 
 
 def make_epochs(
@@ -173,7 +173,7 @@ def make_epochs(
     return epochs
 
 
-def _name_inputs(info: mne.Info, stim_channel: str | None) -> dict[str, Guess]:
+def _name_inputs(info: mne.Info, stim_channel: str | None) -> dict[str, TypeGuess]:
     """Give the sensors that are no electrodes their types, going by their names."""
     if stim_channel is not None:
         if stim_channel not in info["ch_names"]:
@@ -188,7 +188,7 @@ def _name_inputs(info: mne.Info, stim_channel: str | None) -> dict[str, Guess]:
     return guesses
 
 
-def _retype(info: mne.Info, guesses: dict[str, Guess]) -> None:
+def _retype(info: mne.Info, guesses: dict[str, TypeGuess]) -> None:
     """Give channels their guessed types, and say so."""
     set_types(info, {name: guess.kind for name, guess in guesses.items()})
     if guesses:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import welch
 
 from mne_posthoc.datasets import simulate_n400, simulate_n400_study
-from mne_posthoc.datasets._noise import pink_noise, rhythm
+from mne_posthoc.datasets._head import pink_noise, rhythm
 from mne_posthoc.evaluation import evaluate, make_baseline
 
 

@@ -11,7 +11,7 @@ from mne_posthoc.preprocessing import (
     make_epochs,
     make_preprocessor,
 )
-from mne_posthoc.preprocessing._ica import weighted_correlation
+from mne_posthoc.preprocessing._eyes import weighted_correlation
 
 
 @pytest.fixture

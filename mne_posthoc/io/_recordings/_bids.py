@@ -14,12 +14,12 @@ from ..._arrays._picks import names_of
 from ..._events._annotations import list_annotations, role_of
 from ..._text import listing, note
 from ..._typing import Array
-from ...preprocessing._raw._inputs import set_types, type_in_name
-from .._tables._cells import is_missing, parse_column, parse_columns, read_numbers
+from ...preprocessing._channel_types import set_types, type_in_name
 from .._tables._file import read_table
 from .._tables._table import Table, as_text
+from .._tables._values import is_missing, parse_column, parse_columns, read_numbers
 from ._open import natural_order, read_recording, reading
-from ._recording import NO_SAMPLE, Events, Reading, Recording, set_spans
+from ._recording import NO_SAMPLE, Events, ReadingOptions, Recording, set_spans
 
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd"]
 # As the value of a trial, "bad", "edge" and -99 are a stimulus or a rating.
@@ -100,7 +100,7 @@ def _events_file(run: Any) -> Path | None:
     return run.find_matching_sidecar("events", ".tsv", on_error="ignore")
 
 
-def read_bids_run(run: Any, options: Reading) -> Recording:
+def read_bids_run(run: Any, options: ReadingOptions) -> Recording:
     """Open one run with its channel types and positions, and its events.tsv."""
     import mne_bids
 
@@ -132,7 +132,7 @@ def read_bids_run(run: Any, options: Reading) -> Recording:
     return recording
 
 
-def _describe_channels(recording: Recording, run: Any, options: Reading) -> None:
+def _describe_channels(recording: Recording, run: Any, options: ReadingOptions) -> None:
     """Take the types and the bad channels from channels.tsv, without MNE-BIDS."""
     path = run.find_matching_sidecar("channels", ".tsv", on_error="ignore")
     if path is None:

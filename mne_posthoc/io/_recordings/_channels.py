@@ -1,6 +1,10 @@
-"""Channel types and positions for files that store neither."""
+"""Channel types and positions, under the names that amplifiers give the channels."""
 
+import re
+import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -9,16 +13,166 @@ import numpy as np
 from ..._arrays._evoked import in_metres, sensor_positions
 from ..._arrays._picks import names_of
 from ..._text import listing, note
-from ...preprocessing._raw._breaks import window_in_samples
-from ...preprocessing._raw._inputs import (
-    Guess,
+from ...preprocessing._channel_types import (
+    TypeGuess,
     guess_from_names,
     guess_from_steps,
     sample_windows,
     set_types,
 )
-from ._montage import likely_montage, match_names, montage_for
+from ...preprocessing._cutting import window_in_samples
 from ._recording import Events, Recording
+
+_SAME_PLACE = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_REFERENCE = r"ref\d?|le|ar|avg?|car|cms|a1a2|m1m2|[am][12]"
+_SAME_PLACE |= {new: old for old, new in _SAME_PLACE.items()}
+
+
+def match_montage(inst: Any, montage: Any = None, *, on_missing: str = "warn") -> Any:
+    """Give EEG channels their positions, however their names are spelt.
+
+    ``"FP1"``, ``"Fp1."``, ``"EEG Fp1"`` and ``"EEG FP1-REF"`` all find Fp1, and T3 to
+    T6 find T7, T8, P7 and P8. A bipolar channel such as ``"Fp1-F7"`` finds nothing.
+    BioSemi's own names, A1 to B32, fit its montages.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs | mne.Evoked | mne.Info
+        The recording. It is not changed.
+    montage : str | path-like | mne.channels.DigMontage | None
+        The name of one of MNE's montages, a file of positions, or a montage. None is
+        the 10-05 system, which includes the 10-20 system.
+    on_missing : "warn" | "raise" | "ignore"
+        What to do about EEG channels that find no position. The message lists them.
+
+    Returns
+    -------
+    mne.io.Raw | mne.Epochs | mne.Evoked | mne.Info
+        A copy with the positions set. The channels keep their names.
+
+    See Also
+    --------
+    read_trials : Takes a montage too, and cuts the epochs.
+
+    Examples
+    --------
+    >>> import mne
+    >>> from mne_posthoc.io import match_montage
+    >>> info = mne.create_info(["EEG FP1-REF", "T3", "cz."], 100, "eeg")
+    >>> match_montage(info).get_montage().ch_names
+    ['EEG FP1-REF', 'T3', 'cz.']
+    """
+    if on_missing not in ("warn", "raise", "ignore"):
+        raise ValueError(
+            f"on_missing must be 'warn', 'raise' or 'ignore', got {on_missing!r}."
+        )
+    info = inst if isinstance(inst, mne.Info) else inst.info
+    matched, unmatched = montage_for(info, montage)
+    if unmatched and on_missing != "ignore":
+        message = (
+            f"These EEG channels find no position in the montage: "
+            f"{listing(unmatched, 300)}. Rename them, give them their true channel "
+            "type, or choose another montage."
+        )
+        if on_missing == "raise":
+            raise ValueError(message)
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return inst.copy().set_montage(matched, on_missing="ignore", verbose="error")
+
+
+def montage_for(info: mne.Info, montage: Any) -> tuple[Any, list[str]]:
+    """Return a montage under the recording's names, and the names that it lacks."""
+    known = load_montage(montage).get_positions()
+    positions = known.pop("ch_pos")
+    names = [info["ch_names"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
+    if not names:
+        raise ValueError("There are no EEG channels to give positions to.")
+    found = _by_socket(names, montage, list(positions)) or match_names(
+        names, list(positions)
+    )
+    unmatched = [name for name in names if name not in found]
+    if not found:
+        return None, unmatched
+    placed = {name: positions[standard] for name, standard in found.items()}
+    return mne.channels.make_dig_montage(placed, **known), unmatched
+
+
+def _by_socket(names: list[str], montage: Any, places: list[str]) -> dict[str, str]:
+    """Match BioSemi's A1 to B32 with its montages, which list the places in order."""
+    sockets = [f"{bank}{number}" for bank in "ABCDEFGH" for number in range(1, 33)]
+    found = match_names(names, sockets)
+    is_biosemi = str(montage).lower() in ("biosemi16", "biosemi32", "biosemi64")
+    if not is_biosemi or "A3" not in found.values():  # A1 and A2 may be the ears
+        return {}
+    place = dict(zip(sockets, places, strict=False))
+    if not set(found.values()) <= set(place):
+        raise ValueError(
+            f"The channels go up to {max(found.values(), key=sockets.index)}, so they "
+            f"are not those of the montage {montage}. Choose a larger one."
+        )
+    return {name: place[socket] for name, socket in found.items()}
+
+
+def likely_montage(names: Sequence[str]) -> str | None:
+    """Name the montage of BioSemi or EGI that has just these channels."""
+    count = len(names)
+    if count in (16, 32, 64, 128, 160, 256) and {"A1", "A3", "A16"} <= set(names):
+        return f"biosemi{count}"
+    egi = {32: "32", 64: "64_1.0", 65: "65_1.0"} | {n: n for n in (128, 129, 256, 257)}
+    if count in egi and {"E1", "E32"} <= set(names):
+        return f"GSN-HydroCel-{egi[count]}"
+    return None
+
+
+def load_montage(montage: Any) -> mne.channels.DigMontage:
+    """Turn a name or a file into a montage."""
+    if isinstance(montage, mne.channels.DigMontage):
+        return montage
+    builtin = {name.lower(): name for name in mne.channels.get_builtin_montages()}
+    name = "standard_1005" if montage is None else str(montage).lower()
+    # MNE 1.13 renamed its standard_* montages to colin27_*.
+    for spelling in (name, name.replace("standard_", "colin27_")):
+        if spelling in builtin:
+            return mne.channels.make_standard_montage(builtin[spelling])
+    path = Path(montage)
+    if not path.is_file():
+        raise ValueError(
+            f"The montage {str(montage)!r} is neither a file nor one of "
+            f"{listing(builtin.values(), 100)}."
+        )
+    try:
+        if path.suffix == ".fif":
+            return mne.channels.read_dig_fif(path)
+        return mne.channels.read_custom_montage(path)
+    except Exception as error:  # each format's parser fails in its own way
+        raise ValueError(f"{path} cannot be read as a montage: {error}") from error
+
+
+def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
+    """Pair names with the known names that they stand for, each at most once."""
+    by_key = {_key(name): name for name in known}
+    # What follows a dash is the reference if most channels share it.
+    endings = Counter(
+        n.rpartition("-")[2].strip(" .").lower() for n in names if "-" in n
+    )
+    shared = [re.escape(e) for e, n in endings.items() if n > max(len(names) / 2, 2)]
+    suffix = re.compile(rf"\s*[-:_]\s*({'|'.join([_REFERENCE, *shared])})[\s.]*$", re.I)
+    found = {name: name for name in names if name in known}
+    guesses = {}
+    for name in names:
+        keys = [_key(name), _key(suffix.sub("", name))]
+        keys.append(_SAME_PLACE.get(keys[1], keys[1]))
+        if match := next((by_key[key] for key in keys if key in by_key), None):
+            guesses[name] = found.get(name, match)
+    claims = Counter(guesses.values())
+    return {
+        name: match for name, match in guesses.items() if claims[match] == 1
+    } | found
+
+
+def _key(name: str) -> str:
+    """Reduce a name to what stays when case, padding and a type prefix change."""
+    return re.sub(r"^(eeg|eog)[\s:_-]*(?=[\s:_-]\w|\d)[\s:_-]*|[\s.]", "", name.lower())
 
 
 def find_channels(info: mne.Info, names: Sequence[str]) -> list[str]:
@@ -32,7 +186,7 @@ def find_channels(info: mne.Info, names: Sequence[str]) -> list[str]:
     return [found[name] for name in names]
 
 
-def guess_types(recording: Recording) -> dict[str, Guess]:
+def guess_types(recording: Recording) -> dict[str, TypeGuess]:
     """Find the "EEG" channels that their name or the header shows to be none."""
     info = recording.data.info
     guesses = recording.guesses | guess_from_names(info)
@@ -41,7 +195,7 @@ def guess_types(recording: Recording) -> dict[str, Guess]:
 
 def guess_all(
     recording: Recording, events: Events, window: tuple[float, float] | None
-) -> dict[str, Guess]:
+) -> dict[str, TypeGuess]:
     """Add to these the channels that step at the events, or that hold them."""
     data = recording.data
     if not recording.is_continuous:
@@ -53,7 +207,7 @@ def guess_all(
     guesses = guess_types(recording)
     found = guess_from_steps(data.info, sample_windows(data, starts, length), guesses)
     eeg = names_of(data.info, ["eeg"], bads=True)
-    read = Guess("stim", "a few levels, which are read as the events")
+    read = TypeGuess("stim", "a few levels, which are read as the events")
     return found | {name: read for name in events.channels if name in eeg} | guesses
 
 

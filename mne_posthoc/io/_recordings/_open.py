@@ -2,24 +2,21 @@
 
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from ..._text import listing, note
-from ._formats._brainvision import read_brainvision
-from ._formats._cnt import read_cnt
-from ._formats._edf import read_edf
-from ._formats._headband import is_headband, read_headband
-from ._formats._matlab import read_eeglab, read_fieldtrip
-from ._formats._others import read_egi, read_fif
-from ._formats._xdf import read_xdf
-from ._recording import Reading, Recording, Unreadable, cut_off
+from ..._text import note
+from ._amplifiers import read_brainvision, read_cnt, read_egi, read_fif
+from ._edf import read_edf
+from ._matlab import read_eeglab, read_fieldtrip
+from ._recording import ReadingOptions, Recording, Unreadable, cut_off
+from ._streams import is_headband, read_headband, read_xdf
 
-_READERS: dict[str, Callable[[Path, Reading], Recording]] = {
+_READERS: dict[str, Callable[[Path, ReadingOptions], Recording]] = {
     ".fif": read_fif,
     ".edf": read_edf,
     ".bdf": read_edf,
@@ -43,17 +40,6 @@ _SETTLED = re.compile(
     r"|Not setting position|participants\.tsv"
     r"|Did not find any (channels\.tsv|\w+\.json|event code)"
 )
-
-# What a folder is searched for. Other formats are opened when they are named.
-_FOLDER_FORMATS = (".ds", ".mff", ".mefd")
-_IN_FOLDER = (".fif", ".fif.gz", ".set", ".edf", ".bdf", ".gdf", ".vhdr", ".cnt")
-# These often lie beside a recording, as its source or as its log.
-_IF_NO_OTHERS = ((".xdf", ".xdfz", ".raw"), (".csv", ".tsv", ".txt"), (".mat",))
-_NOT_RECORDING = re.compile(
-    r"[-_](ave|cov|eve|fwd|ica|inv|proj|src|trans|annot|dig|bem|sol)\.fif(\.gz)?$"
-)
-_KIND = re.compile(r"[-_](epo|raw|eeg|meg|ieeg)$")
-_PIECE = re.compile(r"(split-|-(?=\d+\.fif(?:\.gz)?$))(\d+)(?=.*\.fif)")
 
 
 @contextmanager
@@ -119,7 +105,7 @@ def main_file(path: Path) -> Path:
     )
 
 
-def read_recording(path: Path, options: Reading) -> Recording:
+def read_recording(path: Path, options: ReadingOptions) -> Recording:
     """Open a file: epochs are loaded, and continuous data are left on disk."""
     path = main_file(path)
     _check_file(path)
@@ -140,7 +126,7 @@ def read_recording(path: Path, options: Reading) -> Recording:
     return recording
 
 
-def _read_text_or_other(path: Path, options: Reading) -> Recording:
+def _read_text_or_other(path: Path, options: ReadingOptions) -> Recording:
     """Leave to MNE what has no reader here."""
     if path.suffix.lower() in _TEXT and not _is_boxy(path):
         return read_headband(path, options)
@@ -175,67 +161,6 @@ def _check_end(path: Path, recording: Recording) -> None:
             raise cut_off(path, f"its last sample is missing ({error})") from error
 
 
-def is_folder(path: Path) -> bool:
-    """Tell a folder of recordings from a recording that is stored as a folder."""
-    return path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS
-
-
-def find_recordings(folder: Path) -> list[Path]:
-    """List the recordings that lie directly in a folder, in natural order."""
-    for endings in (_IN_FOLDER + _FOLDER_FORMATS, *_IF_NO_OTHERS):
-        if paths := [p for p in _ending_in(folder, endings) if not is_table(p)]:
-            return paths
-    raise ValueError(
-        f"{folder} holds no recordings ({listing(_IN_FOLDER)}) and is not a BIDS "
-        "root. Name the files themselves."
-    )
-
-
-def find_readable(folder: Path) -> list[Path]:
-    """List a folder's recordings of all formats, and its tables."""
-    endings = (*_IN_FOLDER, *_FOLDER_FORMATS, *sum(_IF_NO_OTHERS, ()), ".xlsx", ".log")
-    return _ending_in(folder, endings)
-
-
-def _ending_in(folder: Path, endings: tuple[str, ...]) -> list[Path]:
-    """List files in natural order, without hidden ones and MNE's other results."""
-    paths = [
-        path
-        for path in folder.iterdir()
-        if path.name.lower().endswith(endings)
-        and not path.name.startswith(".")
-        and not _NOT_RECORDING.search(path.name)
-    ]
-    return sorted(paths, key=lambda path: natural_order(path.name))
-
-
 def natural_order(name: str) -> list[Any]:
     """Give a sort key that puts sub-2 before sub-10."""
     return [int(s) if s.isdecimal() else s for s in re.split(r"(\d+)", name)]
-
-
-def continues_another(path: Path, others: Collection[Path]) -> bool:
-    """Tell whether a file is a later piece of one of the other FIF files."""
-    found = _PIECE.search(path.name)
-    if not found:
-        return False
-    number = int(found[2]) - 1
-    earlier = f"{found[1]}{number:0{len(found[2])}}" if number else ""
-    earlier = found.string[: found.start()] + earlier + found.string[found.end() :]
-    if (previous := path.with_name(earlier)) not in others:
-        return False
-    if path.suffix == ".gz":
-        return (
-            re.search(r"(raw|epo|meg|eeg|sss)-\d+\.fif|split-", path.name) is not None
-        )
-    # A piece ends with the name of the next, and sub-1.fif is no piece of sub.fif.
-    with previous.open("rb") as file:
-        file.seek(max(previous.stat().st_size - 2**20, 0))
-        return path.name.encode("latin-1", "replace") in file.read()
-
-
-def recording_name(path: Path) -> str:
-    """Name a recording after its file: sub-01-epo.fif is sub-01."""
-    stem = Path(path.name.removesuffix(".gz")).stem
-    # The name becomes that of a folder, which ".." must not.
-    return _KIND.sub("", stem).strip(". ") or stem.strip(". ") or "recording"

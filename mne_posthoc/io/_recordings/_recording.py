@@ -12,7 +12,7 @@ import pandas as pd
 from ..._events._annotations import give_codes
 from ..._text import note
 from ..._typing import Array
-from ...preprocessing._raw._inputs import Guess
+from ...preprocessing._channel_types import TypeGuess
 from .._tables._table import Table
 
 #: The sample of an event at whose time nothing was recorded.
@@ -38,7 +38,7 @@ def check_size(path: Path, expected: int) -> None:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingOptions:
     """What a file may leave open, each named after the flag that settles it."""
 
     sfreq: float | None = None
@@ -98,7 +98,7 @@ class Recording:
         The events, where the annotations do not hold them in full.
     table : Table | None
         Its events.tsv.
-    guesses : dict of Guess
+    guesses : dict of TypeGuess
         The channels that the header shows to be no EEG.
     gains : dict of float
         What channels must be multiplied by to be in volts.
@@ -118,7 +118,7 @@ class Recording:
     format: str
     events: Events | None = None
     table: Table | None = None
-    guesses: dict[str, Guess] = field(default_factory=dict)
+    guesses: dict[str, TypeGuess] = field(default_factory=dict)
     gains: dict[str, float] = field(default_factory=dict)
     band: tuple[float, float] | None = None
     reference: str | None = None
@@ -186,7 +186,9 @@ def guess_gain(data: Array, path: Path) -> float:
     return gain
 
 
-def by_header(texts: Mapping[str, str], kind_of: Any, what: str) -> dict[str, Guess]:
+def by_header(
+    texts: Mapping[str, str], kind_of: Any, what: str
+) -> dict[str, TypeGuess]:
     """Make a guess for each channel whose text in the header shows its type."""
     kinds = {name: kind_of(text) for name, text in texts.items()}
-    return {name: Guess(kind, what) for name, kind in kinds.items() if kind}
+    return {name: TypeGuess(kind, what) for name, kind in kinds.items() if kind}

@@ -6,12 +6,12 @@ import pandas as pd
 
 from ...evaluation import Study
 from .._recordings._sources import path_of
-from .._trials._participants import Inputs
 from .._trials._runs import identify
+from .._trials._study import StudyTrials
 from ._analysis import Results
 
 
-def remember_cutting(results: Results, inputs: Inputs) -> None:
+def remember_cutting(results: Results, inputs: StudyTrials) -> None:
     """Note in each fitted model how to cut a new file, and what it was trained on."""
     for name, model in results.fitted.items():
         model.recipe_ = asdict(inputs.participants[name].recipe_for_new_files)
@@ -24,7 +24,7 @@ def remember_cutting(results: Results, inputs: Inputs) -> None:
         group.predicts_ = inputs.target
 
 
-def locate_predictions(study: Study, inputs: Inputs) -> pd.DataFrame:
+def locate_predictions(study: Study, inputs: StudyTrials) -> pd.DataFrame:
     """List the out-of-fold predictions, each with its place in the file."""
     tables = []
     for name, own in study.predictions.groupby("participant", sort=False):

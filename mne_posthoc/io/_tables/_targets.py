@@ -9,10 +9,9 @@ import pandas as pd
 from mne.utils import logger
 
 from ..._text import listing
-from ._cells import parse_column
-from ._conditions import as_conditions, select_rows
 from ._file import read_table
-from ._matching import Slots, align_rows, epoch_readings
+from ._matching import EpochsToMatch, align_rows, epoch_readings
+from ._values import as_conditions, parse_column, select_rows
 
 _TRANSFORMS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
 
@@ -113,12 +112,12 @@ def read_targets(
     return transform_targets(targets.dropna(), transform, str(table.path))
 
 
-def _slots(epochs: mne.BaseEpochs) -> Slots:
+def _slots(epochs: mne.BaseEpochs) -> EpochsToMatch:
     """Describe the epochs that need a row."""
     by_code = {code: name for name, code in epochs.event_id.items()}
     names = [by_code.get(code, str(code)) for code in epochs.events[:, 2]]
     times = epochs.events[:, 0] / epochs.info["sfreq"]
-    return Slots(epoch_readings(epochs), np.array(names), times)
+    return EpochsToMatch(epoch_readings(epochs), np.array(names), times)
 
 
 def _check_settled(epochs: mne.BaseEpochs) -> None:

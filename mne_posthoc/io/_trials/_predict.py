@@ -11,10 +11,8 @@ from sklearn.base import clone
 
 from ..._text import note
 from .._recordings._recording import as_events
-from ._cutting import cut
-from ._options import TrialOptions
-from ._recipe import Recipe
-from ._runs import digest, identify, open_run
+from ._options import Recipe, TrialOptions
+from ._runs import cut, digest, identify, open_run
 
 
 def predict_file(model: Any, path: Path, options: TrialOptions) -> pd.DataFrame:

@@ -15,10 +15,9 @@ from ..._text import listing
 from ...preprocessing import Filter, Rereference, Resample
 from .._recordings._channels import find_channels
 from .._recordings._sources import find_files, find_sources
-from .._tables._conditions import as_list, identity
-from ._cutting import Participant
+from .._tables._values import as_list, identity
 from ._options import TrialOptions
-from ._participants import find_trials
+from ._participant import ParticipantTrials, find_trials
 
 
 def read_trials(
@@ -249,7 +248,7 @@ def _about(name: str, file: str) -> Iterator[None]:
         raise ValueError(f"{file}: {error}") from error
 
 
-def _with_metadata(own: Participant, options: TrialOptions) -> mne.BaseEpochs:
+def _with_metadata(own: ParticipantTrials, options: TrialOptions) -> mne.BaseEpochs:
     """Cut the epochs, and give them all columns."""
     metadata, trials = own.metadata.copy(), own.trials
     if options.target:
@@ -263,7 +262,7 @@ def _with_metadata(own: Participant, options: TrialOptions) -> mne.BaseEpochs:
 
 
 def _finish(
-    epochs: mne.BaseEpochs, own: Participant, options: TrialOptions
+    epochs: mne.BaseEpochs, own: ParticipantTrials, options: TrialOptions
 ) -> mne.BaseEpochs:
     """Do what was asked for, and what the command leaves to its chain and model."""
     steps: list[Any] = []

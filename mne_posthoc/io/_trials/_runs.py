@@ -1,30 +1,32 @@
-"""One file's trials, chosen and checked without loading its continuous data."""
+"""One file's trials: chosen and checked without loading its data, and then cut."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
+from ..._arrays._epochs import stack_epochs
 from ..._events._annotations import describe_lookalikes
 from ..._events._choosing import describe_repeats
 from ..._text import listing, note
 from ..._typing import Array
-from ...preprocessing._raw._breaks import (
+from ...preprocessing._channel_types import SPARE, describe_guesses, set_types
+from ...preprocessing._cutting import (
     Span,
+    cut_epochs,
     describe_dead,
     describe_losses,
     find_marked,
     find_missing,
     judge_windows,
     window_in_samples,
+    with_band,
 )
-from ...preprocessing._raw._cut import with_band
-from ...preprocessing._raw._inputs import SPARE, describe_guesses, set_types
-from .._recordings._channels import declared_types, guess_all, set_channels
+from .._recordings._channels import declared_types, guess_all, match_names, set_channels
 from .._recordings._events import (
     by_column,
     choose_events,
@@ -34,35 +36,15 @@ from .._recordings._events import (
     tell_guesses,
     words_in,
 )
-from .._recordings._montage import match_names
-from .._recordings._recording import Events, Reading, Recording
+from .._recordings._recording import Events, ReadingOptions, Recording
 from .._recordings._sources import open_source
-from .._tables._conditions import Condition
 from .._tables._matching import epoch_readings
-from ._recipe import Recipe
+from .._tables._values import Condition
+from ._options import Recipe, Wishes, has_baseline
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What a user says of the training files, and a recipe need not keep.
-
-    Attributes
-    ----------
-    types : dict of str
-        The types of some channels.
-    electrodes : list of str
-        The channels that are put to use, so that a spare input among them is EEG.
-    where : list of Condition
-        What the events' own fields have to meet.
-    """
-
-    types: Mapping[str, str] = field(default_factory=dict)
-    electrodes: Sequence[str] = ()
-    where: Sequence[Condition] = ()
-
-
-@dataclass(frozen=True)
-class Plan:
+class CutPlan:
     """What is known of a run before it is cut.
 
     Attributes
@@ -81,7 +63,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Run:
+class RunTrials:
     """One open file and its chosen trials.
 
     Attributes
@@ -97,7 +79,7 @@ class Run:
         All of the file's events, with their counts.
     readings : dict
         For each way to read a table, its length and the row of each trial.
-    plan : Plan
+    plan : CutPlan
         How to cut it.
     """
 
@@ -106,12 +88,12 @@ class Run:
     events: Events
     offer: str
     readings: dict[str, tuple[int, Array]]
-    plan: Plan
+    plan: CutPlan
 
 
 def open_recording(source: Any, recipe: Recipe) -> Recording:
     """Open a run, with the filters that its EEG has had."""
-    recording = open_source(source, Reading(**recipe.reading))
+    recording = open_source(source, ReadingOptions(**recipe.reading))
     if recipe.as_stored:
         recording.read_line = None
     elif recording.band is not None:
@@ -121,7 +103,7 @@ def open_recording(source: Any, recipe: Recipe) -> Recording:
 
 def open_run(
     source: Any, recipe: Recipe, wishes: Wishes | None, *, need_all: bool = True
-) -> Run:
+) -> RunTrials:
     """Open a run and choose its trials.
 
     Without ``need_all``, some of the wanted events may be absent. Without ``wishes``,
@@ -173,10 +155,10 @@ def open_run(
             "events": (len(events.names), chosen[kept]),
         }
     else:
-        plan = Plan([], [], list(data.info["bads"]))
+        plan = CutPlan([], [], list(data.info["bads"]))
         readings = {k: (n, r[chosen]) for k, (n, r) in epoch_readings(data).items()}
     own = take(events, trials["trial"].to_numpy())
-    return Run(data, trials, own, count_names(events.names), readings, plan)
+    return RunTrials(data, trials, own, count_names(events.names), readings, plan)
 
 
 def _check_window(recipe: Recipe) -> None:
@@ -243,7 +225,9 @@ def _give_types(
     set_types(info, {name: guess.kind for name, guess in guesses.items()} | declared)
 
 
-def _plan(recording: Recording, events: Events, chosen: Array, recipe: Recipe) -> Plan:
+def _plan(
+    recording: Recording, events: Events, chosen: Array, recipe: Recipe
+) -> CutPlan:
     """Find the breaks, and say which of the chosen events get no epoch."""
     assert recipe.window is not None
     raw = recording.data
@@ -262,7 +246,7 @@ def _plan(recording: Recording, events: Events, chosen: Array, recipe: Recipe) -
         note(describe_losses(own))
     reasons = np.full(len(events.names), "IGNORED", dtype=object)
     reasons[chosen] = own
-    return Plan(breaks + gaps, reasons.tolist(), [*raw.info["bads"], *dead])
+    return CutPlan(breaks + gaps, reasons.tolist(), [*raw.info["bads"], *dead])
 
 
 def identify(trials: pd.DataFrame) -> pd.DataFrame:
@@ -278,3 +262,65 @@ def digest(data: Any) -> str:
         middle = data.n_times // 2
         values = data.get_data(start=middle, stop=middle + 1000, verbose="error")
     return hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()
+
+
+def cut(
+    source: Any,
+    trials: pd.DataFrame,
+    recipe: Recipe,
+    plan: CutPlan,
+    event_id: dict[str, int],
+) -> mne.BaseEpochs:
+    """Make one epoch for each trial, whose event is named by its class."""
+    with warnings.catch_warnings(action="ignore"):  # said at the first opening
+        recording = open_recording(source, recipe)
+    data, rows = recording.data, trials["trial"].to_numpy()
+    if not recipe.as_stored:
+        _to_volts(recording)
+    if recipe.channels is not None:
+        set_channels(data, recipe.channels)
+    data.info["bads"] = [name for name in plan.bads if name in data.ch_names]
+    codes = trials["label"].map(event_id).to_numpy(int)
+    if recording.is_continuous:
+        assert recipe.window is not None
+        left_out = np.isin(np.arange(len(plan.reasons)), rows, invert=True)
+        epochs = cut_epochs(
+            data,
+            data.info,
+            np.c_[trials["sample"], np.zeros_like(codes), codes],
+            plan.breaks,
+            window=recipe.window,
+            baseline=(None, 0.0) if has_baseline(recipe.window) else None,
+            band=recipe.band,
+            pad=recipe.pad,
+            event_id=event_id,
+            selection=rows,
+            drop_log=tuple(
+                (reason or "USER",) if out else ()
+                for reason, out in zip(plan.reasons, left_out, strict=True)
+            ),
+        )
+    else:
+        epochs = data if len(trials) == len(data) else data[rows]
+        if list(trials["label"]) != list(stack_epochs(epochs).event_names):
+            epochs.events[:, 2], epochs.event_id = codes, event_id
+    if not recipe.as_stored and not all(p["active"] for p in epochs.info["projs"]):
+        _project(epochs)
+    return epochs
+
+
+def _to_volts(recording: Recording) -> None:
+    """Scale the channels whose unit MNE does not know."""
+    for gain in set(recording.gains.values()):
+        names = [name for name, own in recording.gains.items() if own == gain]
+        recording.data.load_data(verbose="error")
+        recording.data.apply_function(lambda row, gain=gain: row * gain, names)
+
+
+def _project(epochs: mne.BaseEpochs) -> None:
+    """Apply the pending projectors, as mne.Epochs and mne.read_epochs do."""
+    data = epochs.get_data(copy=False)
+    # The projection multiplies all channels, and would spread a NaN of any of them.
+    missing = ~np.isfinite(data)
+    data[missing] = 0
+    epochs.apply_proj(verbose="error").get_data(copy=False)[missing] = np.nan

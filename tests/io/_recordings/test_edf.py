@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from mne_posthoc.io import read_trials
-from mne_posthoc.io._trials._cutting import cut
-from mne_posthoc.io._trials._recipe import Recipe
-from mne_posthoc.io._trials._runs import open_run
+from mne_posthoc.io._trials._options import Recipe
+from mne_posthoc.io._trials._runs import cut, open_run
 from mne_posthoc.preprocessing import make_epochs
 
 

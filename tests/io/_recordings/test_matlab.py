@@ -14,7 +14,7 @@ def _parser(request, monkeypatch):
     if request.param == "pymatreader":
         read_mat = pytest.importorskip("pymatreader").read_mat
         monkeypatch.setattr(
-            "mne_posthoc.io._recordings._formats._matlab.loadmat",
+            "mne_posthoc.io._recordings._matlab.loadmat",
             lambda path, variable_names, **_: read_mat(path, variable_names),
         )
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_posthoc.preprocessing import Rereference, make_epochs, make_preprocessor
-from mne_posthoc.preprocessing._raw._inputs import type_in_name
+from mne_posthoc.preprocessing._channel_types import type_in_name
 
 ONSETS = 3.0 + 2 * np.arange(12)
 

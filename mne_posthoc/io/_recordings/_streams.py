@@ -1,32 +1,45 @@
-"""Text with a row for each sample, as the programs of EEG headbands write it."""
+"""Recordings with a time stamp for each sample: XDF, and the text of EEG headbands."""
 
 import csv
 import io
 import re
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
-from ...._text import listing, note
-from ...._typing import Array
-from ....preprocessing._raw._inputs import SPARE, Guess, is_scalp_name, type_in_name
-from ..._tables._cells import is_missing
-from ..._tables._file import decode
-from ..._tables._table import HEAD, TOTAL, as_text, fold, trim
-from .._recording import (
-    Reading,
+from ..._events._triggers import read_triggers
+from ..._text import listing, note
+from ..._typing import Array
+from ...preprocessing._channel_types import (
+    SPARE,
+    TypeGuess,
+    is_scalp_name,
+    type_in_header,
+    type_in_name,
+)
+from .._tables._file import decode
+from .._tables._table import HEAD, TOTAL, as_text, fold, trim
+from .._tables._values import is_missing
+from ._recording import (
+    NO_SAMPLE,
+    ReadingOptions,
     Recording,
     Unreadable,
+    by_header,
     guess_gain,
     in_volts,
     marked_events,
     set_spans,
 )
-from ._clock import Clock, measure_rate
+
+_USUAL_RATES = np.array([100, 125, 128, 200, 220, 250, 256, 300, 500, 512, 1000, 1024])
 
 _TIME = re.compile(r"(lsl.?|unix.?)?(time.?stamps?|times?|t|seconds)([ _:].*)?", re.I)
 _NUMBERED = re.compile(r"(eeg|exg|ch|chan|channel|electrode)[\w .-]*\d+", re.IGNORECASE)
@@ -45,7 +58,175 @@ _SPELLING = str.maketrans("\u2212", "-", "\u00a0\u202f ")
 
 
 @dataclass(frozen=True)
-class _Layout:
+class Clock:
+    """The time stamps of a stream that arrives in packets, early or late.
+
+    Attributes
+    ----------
+    stamps : ndarray
+        One for each sample, in seconds from the first.
+    sfreq : float
+        The sampling rate.
+    """
+
+    stamps: Array
+    sfreq: float
+
+    @property
+    def _delays(self) -> Array:
+        return self.stamps - np.arange(len(self.stamps)) / self.sfreq
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The samples that follow a gap: from there on, all stamps are later."""
+        size = 2 * max(round(self.sfreq / 4), 1) + 1
+        low, high = (
+            find(self._delays, size, mode="nearest")
+            for find in (minimum_filter1d, maximum_filter1d)
+        )
+        index = np.arange(1, len(self.stamps))
+        before = np.maximum(index - 1 - size // 2, 0)
+        after = np.minimum(index + size // 2, len(self.stamps) - 1)
+        shift = np.maximum(low[after] - high[before], low[before] - high[after])
+        jump = np.abs(np.diff(self._delays))
+        # No packet is a second late, so that is a gap also next to another gap.
+        return index[(shift > 1.5 / self.sfreq) | (jump > 1)]
+
+    def to_samples(self, times: Array) -> Array:
+        """Find the sample of each time. A time in a gap has none."""
+        samples = np.full(len(times), NO_SAMPLE)
+        edges, delays = [0, *self.gaps, len(self.stamps)], self._delays
+        for start, stop in zip(edges, edges[1:], strict=False):
+            index = np.arange(start, stop)
+            # The mean over two seconds has none of the jitter, but follows a drift.
+            size = 2 * round(self.sfreq) + 1
+            smooth = index / self.sfreq + uniform_filter1d(delays[start:stop], size)
+            slack = 0.5 / self.sfreq
+            inside = (times >= smooth[0] - slack) & (times <= smooth[-1] + slack)
+            samples[inside] = np.interp(times[inside], smooth, index).round()
+        return samples
+
+
+def measure_rate(stamps: Array) -> float:
+    """Measure the rate between the gaps, and round it to the one that was meant."""
+    lag = max(min(len(stamps) // 8, 240), 1)
+    step = np.median(stamps[lag:] - stamps[:-lag]) / lag
+    if not step > 0:
+        raise ValueError("its time stamps do not increase")
+    steps = np.diff(stamps)
+    rate = 1 / np.delete(steps, Clock(stamps, 1 / step).gaps - 1).mean()
+    usual = _USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()]
+    if abs(usual / rate - 1) < 0.01:
+        return float(usual)
+    return float(round(rate) if rate > 50 else round(rate, 2))
+
+
+def read_xdf(path: Path, reading: ReadingOptions) -> Recording:
+    """Open the EEG stream, with the markers of all other streams as its events."""
+    import pyxdf
+
+    # pyxdf would smooth the stamps over gaps of up to 500 samples.
+    streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+    streams = [stream for stream in streams if len(stream["time_stamps"])]
+    stream = _choose_stream(path, streams, reading.stream)
+    if "footer" not in stream:
+        note(f"{path} was not closed by the recorder, so its end may be missing.")
+    start = stream["time_stamps"][0]
+    stamps, sfreq = stream["time_stamps"] - start, _rate(stream)
+    if abs((measured := measure_rate(stamps)) - sfreq) > 0.02 * sfreq:
+        note(f"{path} says {sfreq:g} Hz, but its time stamps give {measured:g} Hz.")
+        sfreq = measured
+    clock = Clock(stamps, reading.sfreq or sfreq)
+    data = np.array(stream["time_series"], dtype=float).T
+    channels = _child(_child(stream["info"], "desc"), "channels").get("channel", [])
+    channels = channels if len(channels) == len(data) else [{}] * len(data)
+    names = [_text(own, "label") or f"Ch{i}" for i, own in enumerate(channels, 1)]
+    info = mne.create_info(names, clock.sfreq, "eeg")
+    described = dict(zip(info["ch_names"], channels, strict=True))
+    types = {name: _text(own, "type") for name, own in described.items()}
+    guesses = by_header(types, type_in_header, "the header")
+    guesses = guesses if len(guesses) < len(names) else {}
+    gains = np.array([in_volts(_text(own, "unit")) or np.nan for own in channels])
+    kinds = [guesses[n].kind if n in guesses else type_in_name(n) for n in described]
+    gains[[kind == "stim" for kind in kinds]] = 1
+    eeg = np.isnan(gains) & [kind in (None, "spare") for kind in kinds]
+    gains[np.isnan(gains)] = guess_gain(data[eeg, :10_000], path)
+    data *= gains[:, None]
+    raw = mne.io.RawArray(data, info)
+    markers = _markers([other for other in streams if other is not stream])
+    samples = clock.to_samples(markers["time"].to_numpy(float) - start)
+    fields = markers.drop(columns=["time", "name"])
+    fields = fields.loc[:, fields.nunique() > 1]
+    events = marked_events("the marker streams", samples, markers["name"], fields)
+    spans = [(at, at, name) for at, name in zip(samples, events.names, strict=True)]
+    set_spans(raw, spans + [(at, at, "boundary (lost samples)") for at in clock.gaps])
+    return Recording(raw, "XDF", events, guesses=guesses)
+
+
+def _child(node: Any, key: str) -> Any:
+    """Return the first child of an element of the header, or an empty dict."""
+    return ((node or {}).get(key) or [None])[0] or {}
+
+
+def _text(node: Any, key: str) -> str:
+    """Return the text of a child."""
+    return str(_child(node, key) or "").strip()
+
+
+def _rate(stream: dict[str, Any]) -> float:
+    """Return a stream's sampling rate, which is zero for markers."""
+    regular = _text(stream["info"], "channel_format") != "string"
+    return float(_text(stream["info"], "nominal_srate") or 0) * regular
+
+
+def _is_signal(stream: dict[str, Any]) -> bool:
+    """Tell samples from markers, whose streams often state a rate by mistake."""
+    info, steps = stream["info"], np.diff(stream["time_stamps"])
+    if "stim" in map(type_in_name, (_text(info, "type"), _text(info, "name"))):
+        return bool(_rate(stream) and len(steps) and np.median(steps) < 0.05)
+    is_text = _text(info, "channel_format") == "string"
+    return bool(_rate(stream)) or (_text(info, "type").lower() == "eeg" and not is_text)
+
+
+def _choose_stream(path: Path, streams: list[Any], name: str | None) -> dict[str, Any]:
+    """Find the stream of that name, or else the one that holds EEG."""
+    regular = [stream for stream in streams if _is_signal(stream)]
+    key, wanted = ("type", "eeg") if name is None else ("name", name.lower())
+    found = [own for own in regular if _text(own["info"], key).lower() == wanted]
+    found = regular if name is None and not found else found
+    if len(found) != 1:
+        names = listing(repr(_text(own["info"], "name")) for own in regular)
+        cure = (
+            f"the signals {names}. Choose one with --stream" if names else "no signal"
+        )
+        raise Unreadable(f"{path} holds {cure}.")
+    return found[0]
+
+
+def _markers(streams: list[Any]) -> pd.DataFrame:
+    """List the time, the text and the stream of each marker, and its other values."""
+    rows = []
+    for stream in streams:
+        name, kind = (_text(stream["info"], key) for key in ("name", "type"))
+        times: Array = stream["time_stamps"]
+        values = list(stream["time_series"])
+        is_marker = "stim" in (type_in_name(kind), type_in_name(name))
+        if is_marker and _is_signal(stream):  # a trigger channel in its own stream
+            line = read_triggers(np.array(values, float)[:, 0], _rate(stream), name)[0]
+            times, values = times[line.samples], list(line.codes[:, None])
+        elif not (is_marker or isinstance(values[0][0], str)):
+            continue
+        for time, own in zip(times, values, strict=True):
+            texts = [
+                v.strip() if isinstance(v, str) else as_text(float(v)) for v in own
+            ]
+            rows += [(time, texts[0], name, *texts[1:])] * bool(texts[0])
+    more = [f"value{n}" for n in range(2, max(map(len, rows), default=0) - 1)]
+    return pd.DataFrame(sorted(rows), columns=["time", "name", "stream", *more])
+
+
+@dataclass(frozen=True)
+class _TextHeader:
     """Where the header is, and what it says."""
 
     line: int
@@ -73,7 +254,7 @@ def _is_electrode(name: str) -> bool:
     return is_scalp_name(plain) or bool(_NUMBERED.fullmatch(plain))
 
 
-def _find_header(text: str) -> _Layout | None:
+def _find_header(text: str) -> _TextHeader | None:
     """Find the first line that names EEG channels."""
     lines = text[: 1 << 18].splitlines()[:HEAD]
     for line, content in enumerate(lines):
@@ -93,11 +274,11 @@ def _find_header(text: str) -> _Layout | None:
         known = text.startswith("%OpenBCI")  # which has up to 20 other columns
         if prefixed or n_electrodes >= max(1, 0 if known else len(names) / 4):
             rate = _RATE.search("\n".join(lines[: line + 1]))
-            return _Layout(line, delimiter, names, units, rate and float(rate[1]))
+            return _TextHeader(line, delimiter, names, units, rate and float(rate[1]))
     return None
 
 
-def read_headband(path: Path, reading: Reading) -> Recording:
+def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     """Read the samples, their time stamps and their markers."""
     text, _ = decode(path, path.read_bytes(), reading.encoding)
     layout = _find_header(text)
@@ -138,11 +319,11 @@ def read_headband(path: Path, reading: Reading) -> Recording:
     events = marked_events("the marker column", samples, texts)
     spans = [(at, at, name) for at, name in zip(samples, events.names, strict=True)]
     set_spans(raw, spans + [(at, at, "boundary (lost samples)") for at in clock.gaps])
-    guesses = dict.fromkeys(level, Guess("misc", "values that seldom change"))
+    guesses = dict.fromkeys(level, TypeGuess("misc", "values that seldom change"))
     return Recording(raw, "text with a row for each sample", events, guesses=guesses)
 
 
-def _read_rows(path: Path, text: str, layout: _Layout) -> pd.DataFrame:
+def _read_rows(path: Path, text: str, layout: _TextHeader) -> pd.DataFrame:
     """Read the rows below the header, without empty ones and repeated headers."""
     *_, header, body = re.split(r"\r\n|\r|\n", text, maxsplit=layout.line + 1)
     body = body.replace(header, "").rstrip("\x1a")
@@ -188,7 +369,7 @@ def _as_numbers(column: pd.Series) -> tuple[Array, pd.Series]:
 
 
 def _sort_columns(
-    path: Path, frame: pd.DataFrame, layout: _Layout, times: list[int]
+    path: Path, frame: pd.DataFrame, layout: _TextHeader, times: list[int]
 ) -> tuple[dict[int, Array], dict[int, Array], list[int]]:
     """Return the signals, the columns of trigger codes, and those of worded markers."""
     signals, lines, worded = {}, {}, []
@@ -215,7 +396,7 @@ def _sort_columns(
                 f"{texts.iloc[0][:40]!r} in the column {name!r} is not a number."
             )
         elif not len(texts) and (
-            _is_electrode(name) or _is_signal(name, values, prefixed)
+            _is_electrode(name) or _is_worth_keeping(name, values, prefixed)
         ):
             signals[index] = values
     if not any(_is_electrode(layout.names[index]) for index in signals):
@@ -225,7 +406,7 @@ def _sort_columns(
     return signals, lines, worded
 
 
-def _is_signal(name: str, values: Array, prefixed: bool) -> bool:
+def _is_worth_keeping(name: str, values: Array, prefixed: bool) -> bool:
     """Tell whether to keep a column that is not named like an electrode."""
     kind = type_in_name(name)
     if prefixed or name.lower().startswith("other"):

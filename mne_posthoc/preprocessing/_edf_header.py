@@ -8,16 +8,16 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._text import note
-from ._cut import with_band
-from ._inputs import type_in_name
+from .._text import note
+from ._channel_types import type_in_name
+from ._cutting import with_band
 
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
 _FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "count": 8}
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
     """The fields of each signal, as Latin-1 text, and the layout of the records."""
 
     path: Path
@@ -42,7 +42,7 @@ class Header:
         return [i for i, own in enumerate(labels) if (own == "DF Annotations") == notes]
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> EdfHeader:
     """Read the header. Raises EOFError if the file ends within it."""
     with path.open("rb") as file:
         start = file.read(256).decode("latin-1").replace("\0", " ")
@@ -54,7 +54,7 @@ def read_header(path: Path) -> Header:
                 signal[key] = file.read(size).strip(b" \0").decode("latin-1")
     width = 3 if start[0] == "\xff" else 2
     duration, n_records = float(start[244:252]), int(start[236:244])
-    return Header(path, signals, width, duration, n_records, start[195:197] == "+D")
+    return EdfHeader(path, signals, width, duration, n_records, start[195:197] == "+D")
 
 
 def bands_of(signals: Iterable[dict[str, str]], sfreq: float) -> np.ndarray:

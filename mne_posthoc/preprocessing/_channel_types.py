@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..._arrays._picks import names_of
-from ..._text import listing
-from ..._typing import Array
+from .._arrays._picks import names_of
+from .._text import listing
+from .._typing import Array
 
 
-class Guess(NamedTuple):
+class TypeGuess(NamedTuple):
     """A channel's type, and what shows it."""
 
     kind: str
@@ -84,7 +84,7 @@ def type_in_header(text: str) -> str | None:
     return type_in_name(text) or ("misc" if text.lower() == "other" else None)
 
 
-def guess_from_names(info: mne.Info) -> dict[str, Guess]:
+def guess_from_names(info: mne.Info) -> dict[str, TypeGuess]:
     """Find the EEG channels whose names say that they are something else."""
     names = names_of(info, ["eeg"], bads=True)
     kinds = {name: kind for name in names if (kind := type_in_name(name))}
@@ -93,7 +93,7 @@ def guess_from_names(info: mne.Info) -> dict[str, Guess]:
         kinds = {name: SPARE for name in names if name.startswith("POL ")} | kinds
     if len(kinds) == len(names):  # OpenBCI calls its EEG "EXG"
         kinds = {name: kind for name, kind in kinds.items() if kind != SPARE}
-    return {name: Guess(kinds[name], "the name") for name in names if name in kinds}
+    return {name: TypeGuess(kinds[name], "the name") for name in names if name in kinds}
 
 
 def sample_windows(inst: Any, starts: Array, length: int) -> Iterator[Array]:
@@ -106,7 +106,7 @@ def sample_windows(inst: Any, starts: Array, length: int) -> Iterator[Array]:
             yield inst.get_data(start=start, stop=start + length, verbose="error")
 
 
-class Steps(NamedTuple):
+class StepCounts(NamedTuple):
     """What each channel looks like in some windows.
 
     A window is level if it holds nothing but a few steps and white noise.
@@ -120,7 +120,7 @@ class Steps(NamedTuple):
     edges: Array  # (n_windows, n_channels): the sample of the first tall step, or NaN
 
 
-def measure_steps(windows: Iterable[Array], n_channels: int) -> Steps:
+def measure_steps(windows: Iterable[Array], n_channels: int) -> StepCounts:
     """Tell the channels that switch between levels from those that vary."""
     rows = []
     for window in windows:
@@ -141,12 +141,12 @@ def measure_steps(windows: Iterable[Array], n_channels: int) -> Steps:
     n_stepping = (level * np.isfinite(edges)).sum(axis=0)
     moved = (np.diff(np.nan_to_num(first), axis=0) != 0).sum(axis=0)
     shares = level.mean(axis=0), exact.mean(axis=0)
-    return Steps(*shares, n_stepping, moved, np.median(noise, axis=0), edges)
+    return StepCounts(*shares, n_stepping, moved, np.median(noise, axis=0), edges)
 
 
 def guess_from_steps(
     info: mne.Info, windows: Iterable[Array], known: Collection[str] = ()
-) -> dict[str, Guess]:
+) -> dict[str, TypeGuess]:
     """Find the EEG channels that have a few levels, and step in these windows."""
     others = set(names_of(info, ["eeg"], bads=True)).difference(known)
     eeg = np.array([name in others for name in info["ch_names"]])
@@ -169,7 +169,7 @@ def guess_from_steps(
     locked = _are_locked(steps.edges, max(2, 0.02 * info["sfreq"]))
     blurred = locked & odd & (locked[eeg & ~odd].mean() < 0.25)
     found = np.flatnonzero(eeg & (digital | analogue | blurred))
-    guess = Guess("stim", "a few levels that step at the events")
+    guess = TypeGuess("stim", "a few levels that step at the events")
     return {info["ch_names"][index]: guess for index in found}
 
 
@@ -187,7 +187,7 @@ def _are_locked(edges: Array, tolerance: float) -> Array:
     return n_near >= np.maximum(np.isfinite(edges).sum(axis=0) / 2, 5)
 
 
-def describe_guesses(guesses: Mapping[str, Guess]) -> str:
+def describe_guesses(guesses: Mapping[str, TypeGuess]) -> str:
     """Say which channels are not taken as EEG, and why."""
     by_reason: dict[str, list[str]] = {}
     for name, (kind, reason) in guesses.items():

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from scipy.io import loadmat
 
-from ...._arrays._picks import names_of
-from ...._events._annotations import role_of
-from ...._text import listing, note
-from ...._typing import Array
-from ....preprocessing._filter import FILTERED
-from ....preprocessing._raw._breaks import describe_dead
-from ....preprocessing._raw._inputs import type_in_header, type_in_name
-from ..._tables._table import as_text
-from .._recording import (
+from ..._arrays._picks import names_of
+from ..._events._annotations import role_of
+from ..._text import listing, note
+from ..._typing import Array
+from ...preprocessing._channel_types import type_in_header, type_in_name
+from ...preprocessing._cutting import describe_dead
+from ...preprocessing._filter import FILTERED
+from .._tables._table import as_text
+from ._recording import (
     Events,
-    Reading,
+    ReadingOptions,
     Recording,
     Unreadable,
     as_events,
@@ -111,7 +111,7 @@ def as_fields(records: list[dict[str, Any]], without: tuple[str, ...]) -> pd.Dat
     return pd.DataFrame(rows, index=range(len(rows))).dropna(axis=1, how="all")
 
 
-def read_eeglab(path: Path, reading: Reading) -> Recording:
+def read_eeglab(path: Path, reading: ReadingOptions) -> Recording:
     """Open a .set file, whose name does not tell epochs from continuous data."""
     content = read_mat(path, _VARIABLES + _SIZES)
     content = content.get("EEG", content)
@@ -234,7 +234,7 @@ _TYPES |= {kind: kind for kind in ("eog", "ecg", "emg", "seeg", "ecog", "dbs", "
 _TYPES |= dict.fromkeys(("headloc", "headloc_gof", "adc", "clock", "reserved"), "misc")
 
 
-def read_fieldtrip(path: Path, reading: Reading) -> Recording:
+def read_fieldtrip(path: Path, reading: ReadingOptions) -> Recording:
     """Open the one variable that has FieldTrip's fields."""
     variables = {k: v for k, v in read_mat(path).items() if not k.startswith("__")}
     content = _choose(path, variables, reading.stream)

@@ -8,14 +8,14 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ...._arrays._picks import names_of
-from ...._events._triggers import is_status
-from ...._typing import Array
-from ....preprocessing._raw._edf_header import Header, bands_of, read_header, weakest
-from ....preprocessing._raw._inputs import Guess, is_scalp_name, type_in_name
-from .._recording import (
+from ..._arrays._picks import names_of
+from ..._events._triggers import is_status
+from ..._typing import Array
+from ...preprocessing._channel_types import TypeGuess, is_scalp_name, type_in_name
+from ...preprocessing._edf_header import EdfHeader, bands_of, read_header, weakest
+from ._recording import (
     NO_SAMPLE,
-    Reading,
+    ReadingOptions,
     Recording,
     Unreadable,
     by_header,
@@ -31,7 +31,7 @@ _MNE_TRIGGERS = ("status", "trigger")
 _NOTES = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14(.*)", re.DOTALL)
 
 
-def read_edf(path: Path, reading: Reading) -> Recording:
+def read_edf(path: Path, reading: ReadingOptions) -> Recording:
     """Open EDF, EDF+ or BDF."""
     header = _checked_header(path)
     name = "BDF" if header.width == 3 else "EDF"
@@ -58,7 +58,7 @@ def read_edf(path: Path, reading: Reading) -> Recording:
     return recording
 
 
-def _checked_header(path: Path) -> Header:
+def _checked_header(path: Path) -> EdfHeader:
     """Read the header, and raise if the file is shorter than that says."""
     with path.open("rb") as file:
         version = file.read(8)
@@ -70,7 +70,7 @@ def _checked_header(path: Path) -> Header:
     return header
 
 
-def _decode(text: str, reading: Reading) -> str:
+def _decode(text: str, reading: ReadingOptions) -> str:
     """Read Latin-1 text again as UTF-8, as the standard has it, or in a code page."""
     for encoding in ("utf-8", reading.encoding or "cp1252"):
         with suppress(UnicodeError):
@@ -82,7 +82,9 @@ def _describe_signals(recording: Recording, signals: dict[str, dict[str, str]]) 
     """Work out types, units and filters of the channels that MNE takes for EEG."""
     raw = recording.data
     units = {name: signal["unit"] for name, signal in signals.items()}
-    volts = {name: in_volts(_decode(unit, Reading())) for name, unit in units.items()}
+    volts = {
+        name: in_volts(_decode(unit, ReadingOptions())) for name, unit in units.items()
+    }
     voltages = {name for name in units if volts[name] or units[name] in _MNE_SCALES}
     others = [name for name in signals if not is_scalp_name(name)]
     transducers = {name: signals[name]["transducer"] for name in others}
@@ -92,7 +94,7 @@ def _describe_signals(recording: Recording, signals: dict[str, dict[str, str]]) 
         odd = [n for n in others if n not in voltages and (voltages or units[n])]
         odd = [name for name in odd if units[name] not in usual]
         guesses = (
-            dict.fromkeys(odd, Guess("misc", "a unit that is no voltage")) | guesses
+            dict.fromkeys(odd, TypeGuess("misc", "a unit that is no voltage")) | guesses
         )
     eeg = [name for name in signals if name not in guesses and not type_in_name(name)]
     if not eeg:
@@ -116,7 +118,7 @@ def _type_of_transducer(text: str) -> str | None:
     return None if re.search("electrode|eeg", text, re.I) else type_in_name(text)
 
 
-def _read_line(header: Header, index: int, n_times: int) -> Array:
+def _read_line(header: EdfHeader, index: int, n_times: int) -> Array:
     """Read a trigger channel. MNE would round 10.9999 down, and resample smoothly."""
     content = np.frombuffer(b"".join(header.records(index)), np.uint8)
     padded = np.zeros((len(content) // header.width, 4), np.uint8)
@@ -139,14 +141,16 @@ def _read_line(header: Header, index: int, n_times: int) -> Array:
     return values[np.arange(n_times) * len(values) // n_times].astype(float)
 
 
-def _ends_late(header: Header) -> bool:
+def _ends_late(header: EdfHeader) -> bool:
     """Tell whether the records' own times show a pause that the header denies."""
     stamps = map(_NOTES.match, header.records(header.find(notes=True)[0]))
     begins = [float(found[1]) if found else np.nan for found in stamps]
     return bool((np.diff(begins) > 1.5 * header.duration).any())
 
 
-def _close_pauses(recording: Recording, header: Header, reading: Reading) -> None:
+def _close_pauses(
+    recording: Recording, header: EdfHeader, reading: ReadingOptions
+) -> None:
     """Move the annotations from the clock's time to that of the samples.
 
     The first annotation of each record says when the record began.

@@ -1,1 +1,0 @@
-"""What a continuous recording holds: events, breaks, and inputs that are no EEG."""
