@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ._checks import check_finite
@@ -18,6 +19,7 @@ from ._picks import inside_padding, pick_channels, time_slice
 from ._traits import Traits
 
 
+@stored("mne_posthoc.Axis")
 @dataclass(frozen=True)
 class Axis:
     """What follows the channels where that is not time.
@@ -34,6 +36,7 @@ class Axis:
     labels: tuple[str, ...]
 
 
+@stored("mne_posthoc.Layout")
 @dataclass(frozen=True)
 class Layout:
     """The channels and times that an estimator was fitted on, or those of its patterns.

@@ -9,6 +9,7 @@ from typing import Self
 import mne
 import numpy as np
 
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 
@@ -20,6 +21,7 @@ _ROUNDING = 1e-7  # of a variance: what single precision and an offset leave of 
 _INTERPOLATED, _ROUNDED = 0.25, 0.01
 
 
+@stored("mne_posthoc.Reference")
 @dataclass(frozen=True)
 class Reference:
     """What some epochs show of their reference.

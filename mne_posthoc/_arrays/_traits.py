@@ -8,6 +8,7 @@ from typing import Any, Self
 import mne
 import numpy as np
 
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ._epochs import EpochsStack
@@ -22,6 +23,7 @@ _EPOCHS_AT_FIT, _EPOCHS_LATER = 16, 4
 _LOWEST_EDGE = 0.05  # Hz: an epoch shows next to nothing of a lower high-pass
 
 
+@stored("mne_posthoc.Amplitude")
 @dataclass(frozen=True)
 class Amplitude:
     """The usual size of the channels of one type.
@@ -103,6 +105,7 @@ def _usual(sizes: Array) -> float:
     return float(np.median(sizes)) if sizes.size else 0.0
 
 
+@stored("mne_posthoc.History")
 @dataclass(frozen=True)
 class History:
     """What was done to the channels that a model uses.
@@ -186,6 +189,7 @@ class History:
         )
 
 
+@stored("mne_posthoc.Traits")
 @dataclass(frozen=True)
 class Traits:
     """What a model remembers of its training data, to tell when new data differ.

@@ -9,11 +9,13 @@ import numpy as np
 from .._arrays._epochs import is_epochs, stack_epochs
 from .._arrays._evoked import to_evoked
 from .._arrays._layout import Layout
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ..linear._coding import code_classes, code_targets
 
 
+@stored("mne_posthoc.Outputs")
 @dataclass(frozen=True)
 class Outputs:
     """The names of a model's outputs.

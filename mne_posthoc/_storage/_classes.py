@@ -1,18 +1,8 @@
-"""The classes and functions that a model file may name, and their names there."""
+"""The classes and functions of other packages that a model file may name."""
 
-import dataclasses
 import importlib
 import inspect
-from collections.abc import Iterable
-from types import ModuleType
 from typing import Any
-
-OURS = "mne_posthoc"
-#: Where the classes of ours live that a model may hold.
-PACKAGES = (
-    "linear", "_arrays", "features", "preprocessing", "_matching", "covariance",
-    "patterns", "_estimator", "encoding", "decoding",
-)  # fmt: skip
 
 # By public module. Their constructors only store, and their state is plain data.
 _ESTIMATORS = {
@@ -77,28 +67,6 @@ def name_of(thing: Any, table: dict[str, str]) -> str | None:
     package = (getattr(thing, "__module__", None) or "numpy").partition(".")[0]
     name = f"{package}.{getattr(thing, '__name__', '')}"
     return name if look_up(name, table) is thing else None
-
-
-def is_ours(cls: type) -> bool:
-    """Tell whether a class is one of this package's that hold plain data."""
-    return cls.__module__.startswith(
-        tuple(f"{OURS}.{name}." for name in PACKAGES)
-    ) and (
-        hasattr(cls, "save")
-        or dataclasses.is_dataclass(cls)
-        or hasattr(cls, "_fields")
-        or hasattr(cls, "get_params")
-    )
-
-
-def our_classes(modules: Iterable[ModuleType]) -> dict[str, type]:
-    """Collect our classes from these modules by short name. A test keeps it unique."""
-    return {
-        f"{OURS}.{cls.__name__}": cls
-        for module in modules
-        for cls in list(vars(module).values())
-        if isinstance(cls, type) and is_ours(cls)
-    }
 
 
 def parameters(cls: type) -> dict[str, Any]:

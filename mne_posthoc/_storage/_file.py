@@ -59,11 +59,9 @@ def write_file(model: Any, path: str | PathLike[str], *, overwrite: bool) -> Non
 
 
 def read_file(
-    path: str | PathLike[str],
-    ours: dict[str, type],
-    check: Callable[[Any, Budget], None],
+    path: str | PathLike[str], check: Callable[[Any, Budget], None] | None = None
 ) -> Any:
-    """Read a model, building only the listed classes and those in `ours`.
+    """Read a model, building only the declared and the listed classes.
 
     `check` raises if the model cannot be used.
     """
@@ -78,8 +76,9 @@ def read_file(
         tree = json.loads(text)
         for step in range(found, FORMAT_VERSION):
             tree = MIGRATIONS[step](tree, arrays)
-        model = Decoder(arrays, ours, Budget(size)).decode(tree)
-        check(model, Budget(size))
+        model = Decoder(arrays, Budget(size)).decode(tree)
+        if check is not None:
+            check(model, Budget(size))
         return model
     except TooLargeError:
         raise ValueError(_too_large(path)) from None
@@ -87,7 +86,8 @@ def read_file(
         raise ValueError(
             f"{path} asks for {error}, which this version of mne-posthoc does not "
             f"build from a file. It was written by {written_by}; upgrade if that is "
-            "newer."
+            "newer. If it is a class of another project, import the module that "
+            "defines it before you read the file."
         ) from None
     except Warning:  # the caller has made it an error
         raise

@@ -1,10 +1,18 @@
 """The base of every estimator that can be saved."""
 
 from os import PathLike
+from typing import Any
+
+from ._stored import UNDECLARED, require_fields, stored
 
 
 class SaveMixin:
-    """Gives ``save`` to an estimator whose state is plain data."""
+    """Gives ``save`` to an estimator that is declared with ``@stored``."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith(("mne_posthoc.decoding", "mne_posthoc.encoding")):
+            UNDECLARED.add(stored(f"mne_posthoc.{cls.__name__}")(cls))
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fitted model to one HDF5 file.
@@ -21,3 +29,14 @@ class SaveMixin:
         from ._file import write_file  # spares those who never save the import of h5py
 
         write_file(self, path, overwrite=overwrite)
+
+    def _try_out(self, X: Any) -> None:
+        """Raise if the model, which has just been read, could not be used.
+
+        X is made-up data in the model's ``_layout``, or None if it declares none.
+        """
+        method = getattr(self, "predict", None) or getattr(self, "transform", None)
+        if X is None or method is None:
+            require_fields(self, type(self))
+        else:
+            method(X)

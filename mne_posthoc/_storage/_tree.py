@@ -4,6 +4,7 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,7 +13,15 @@ from sklearn.metrics import check_scoring
 
 from .._typing import Array
 from ._budget import Budget
-from ._classes import CLASSES, FUNCTIONS, OURS, is_ours, look_up, name_of, parameters
+from ._classes import CLASSES, FUNCTIONS, look_up, name_of, parameters
+from ._stored import (
+    STORED,
+    STORED_NAMES,
+    UNDECLARED,
+    check_fields,
+    declared_fields,
+    is_of_type,
+)
 from ._values import KINDS
 
 # An HDF5 dataset costs some hundred bytes, and an Info has an array for each channel.
@@ -21,6 +30,10 @@ _MOST_INLINE = 64
 _FOR_FITTING = {"cv", "scoring", "score_func", "refit", "param_distributions"}
 # Helpers that scikit-learn makes anew when it needs them, or that the reader does.
 _REBUILT = {"scorer_", "_loss_function_", "_checked_cv_orig"}
+# What the command, and scikit-learn's set_output and set_fit_request, put on any model.
+_ATTACHED = {
+    "recipe_", "trained_on_", "predicts_", "_sklearn_output_config", "_metadata_request"
+}  # fmt: skip
 
 
 class NotSaved(BaseEstimator):
@@ -89,8 +102,8 @@ class Encoder:
         cls = type(value)
         if isinstance(value, NotSaved):
             return {"type": "not_saved", "name": value.name}
-        if is_ours(cls):
-            return self._ours(value, where, optional)
+        if cls in STORED_NAMES:
+            return self._declared(value, where, optional)
         if name := name_of(cls, CLASSES):
             return self._theirs(value, name, where, optional)
         for name, kind in KINDS.items():
@@ -151,21 +164,26 @@ class Encoder:
         self.arrays.append(np.ascontiguousarray(array))
         return {**node, "index": len(self.arrays) - 1}
 
-    def _ours(self, value: Any, where: str, optional: bool) -> Any:
-        cls, params = type(value), {}
-        if hasattr(value, "get_params"):
-            params = value.get_params(deep=False)
-            state = {k: v for k, v in vars(value).items() if k not in params}
-            params.pop("memory", None)
-        elif dataclasses.is_dataclass(value):
-            state = {f.name: getattr(value, f.name) for f in dataclasses.fields(cls)}
-        else:
-            state = value._asdict() if hasattr(cls, "_fields") else vars(value)
+    def _declared(self, value: Any, where: str, optional: bool) -> Any:
+        cls = type(value)
+        params = value.get_params(deep=False) if hasattr(cls, "get_params") else {}
+        state = {
+            key: item
+            for key, item in vars(value).items()
+            if key not in params
+            and not isinstance(getattr(cls, key, None), cached_property)
+        }
+        params.pop("memory", None)
+        if optional and hasattr(cls, "get_params") and not hasattr(cls, "fit"):
+            state = {}  # a modification is prepared anew by every fit
+        for key, item in state.items():
+            if cls not in UNDECLARED:
+                _check_declared(cls, key, item, where)
         # Our estimators predict from their own fitted arrays: neither from objects
         # among their parameters, nor from the base model that they keep for inspection.
         return {
             "type": "object",
-            "class": f"{OURS}.{cls.__name__}",
+            "class": STORED_NAMES[cls],
             "params": self._fields(params, where, optional or bool(state)),
             "state": {
                 key: self.encode(
@@ -206,19 +224,33 @@ class Encoder:
         }
 
 
+def _check_declared(cls: Any, key: str, value: Any, where: str) -> None:
+    """Raise rather than lose an attribute, or write one that reading would refuse."""
+    kinds = declared_fields(cls)
+    # Fitting sets only names with an underscore at one end. Others are a user's notes.
+    if key not in kinds and key not in _ATTACHED and key != key.strip("_"):
+        raise TypeError(
+            f"Cannot save {where}.{key}: {cls.__name__} does not declare it. Annotate "
+            f"it in the class, as in '{key}: {type(value).__name__}'. If it is your "
+            f"own note, name it {key.strip('_')}."
+        )
+    if not is_of_type(value, kinds.get(key, Any)):
+        raise TypeError(
+            f"Cannot save {where}.{key}: this {type(value).__name__} is not what "
+            f"{cls.__name__} declares, {kinds[key]}. Change one or the other."
+        )
+
+
 class UnknownNameError(ValueError):
     """The file names something that may not be built."""
 
 
 class Decoder:
-    """Puts a model together from `arrays`, the listed classes and `ours`."""
+    """Puts a model together from `arrays` and the declared and listed classes."""
 
-    def __init__(
-        self, arrays: list[Array], ours: dict[str, type], budget: Budget | None = None
-    ) -> None:
+    def __init__(self, arrays: list[Array], budget: Budget | None = None) -> None:
         self.budget = budget or Budget()
         self.arrays = arrays
-        self.ours = ours
 
     def decode(self, node: Any) -> Any:
         """Return the value of a tree."""
@@ -273,7 +305,7 @@ class Decoder:
 
     def _object(self, node: dict[str, Any]) -> Any:
         name = node["class"]
-        cls: Any = self.ours.get(name) or look_up(name, CLASSES)
+        cls: Any = STORED.get(name) or look_up(name, CLASSES)
         if cls is None:
             raise UnknownNameError(name)
         params, state = self._fields(node["params"]), self._fields(node["state"])
@@ -282,25 +314,28 @@ class Decoder:
             for held in params, state:
                 if key in held:
                     held[key] = _without_cache(held[key])
-        if issubclass(cls, tuple):
-            return cls(**state)
-        if name in self.ours and not hasattr(cls, "get_params"):
-            return _record(cls, state)
-        known = parameters(cls)
-        if gone := [
-            f"{key}={params.pop(key)!r}" for key in [*params] if key not in known
-        ]:
-            warnings.warn(
-                f"The installed {name} does not take {', '.join(gone)}. The fitted "
-                "values are kept, but fitting it again may give another model.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        model = cls(**params)
+        is_record = name in STORED and not hasattr(cls, "get_params")
+        model = _record(cls, state) if is_record else _construct(cls, name, params)
         vars(model).update(state)
-        if "multimetric_" in state:
+        if name in STORED:
+            if cls not in UNDECLARED:
+                check_fields(model, declared_fields(cls), state)
+        elif "multimetric_" in state:
             vars(model)["scorer_"] = _scorer(model)
         return model
+
+
+def _construct(cls: type, name: str, params: dict[str, Any]) -> Any:
+    """Call a constructor with those of the parameters that it still takes."""
+    known = parameters(cls)
+    if gone := [f"{key}={params.pop(key)!r}" for key in [*params] if key not in known]:
+        warnings.warn(
+            f"The installed {name} does not take {', '.join(gone)}. The fitted "
+            "values are kept, but fitting it again may give another model.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return cls(**params)
 
 
 def _without_cache(values: Any) -> Any:
@@ -323,21 +358,15 @@ def _as_text_array(node: Any) -> tuple[int, int]:
 
 
 def _record(cls: Any, state: dict[str, Any]) -> Any:
-    """Fill a dataclass, frozen or not. Fields newer than the file get their default."""
+    """Make an object without running its code. Newer fields get their default."""
     record = object.__new__(cls)
-    if not dataclasses.is_dataclass(cls):
-        vars(record).update(state)
-        return record
-    for field in dataclasses.fields(cls):
-        if field.name in state:
-            value = state[field.name]
-        elif field.default_factory is not dataclasses.MISSING:
-            value = field.default_factory()
+    for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+        if field.default_factory is not dataclasses.MISSING:
+            vars(record)[field.name] = field.default_factory()
         elif field.default is not dataclasses.MISSING:
-            value = field.default
-        else:
-            raise KeyError(field.name)
-        object.__setattr__(record, field.name, value)
+            vars(record)[field.name] = field.default
+        elif field.name not in state:
+            raise ValueError(f"its {cls.__name__} lacks {field.name}")
     return record
 
 

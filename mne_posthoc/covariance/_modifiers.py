@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .._arrays._context import Context
 from .._matching._conform import find_cleaning
-from .._storage import SaveMixin
+from .._storage import SaveMixin, stored
 from .._text import listing
 from .._typing import Array, Tunable
 from ..linear._parameters import Parameter
@@ -36,6 +36,7 @@ def sphere(data: Array) -> Array:
     return np.full(n_features, np.vdot(data, data) / n_features)
 
 
+@stored("mne_posthoc.L2")
 class L2(CovarianceModifier):
     """Add a constant to the diagonal: Σ̃ = XᵀX + alpha · I.
 
@@ -75,6 +76,7 @@ class L2(CovarianceModifier):
         )
 
 
+@stored("mne_posthoc.Shrinkage")
 class Shrinkage(CovarianceModifier):
     """Shrink toward a sphere of the same size: Σ̃ = alpha · S + (1 - alpha) · Σ.
 
@@ -113,6 +115,7 @@ class Shrinkage(CovarianceModifier):
         )
 
 
+@stored("mne_posthoc.Kronecker")
 class Kronecker(CovarianceModifier):
     """Shrink in space and in time separately.
 
@@ -173,6 +176,7 @@ class Kronecker(CovarianceModifier):
         )
 
 
+@stored("mne_posthoc.SpatioTemporal")
 class SpatioTemporal(CovarianceModifier):
     """Shrink toward independent spatial components that each have their own spectrum.
 
@@ -250,6 +254,7 @@ def _mix(alpha: float, beta: float, gamma: float) -> list[float]:
     return [alpha, (1 - alpha) * beta, rest * gamma, rest * (1 - gamma)]
 
 
+@stored("mne_posthoc.NoisePrior")
 class NoisePrior(CovarianceModifier):
     """Shrink toward a covariance between channels that was measured elsewhere.
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays._context import Context
 from .._arrays._layout import Layout
 from .._arrays._scaling import Standardised
+from .._storage import stored
 from .._typing import Array
 from ..linear._coding import Coding
 from ..linear._fit import Solution
@@ -17,6 +18,7 @@ from ..linear.noise._stationary import StationaryCovariance
 from ._modifications import prepare_modifications
 
 
+@stored("mne_posthoc.Adaptation")
 @dataclass(frozen=True)
 class Adaptation:
     """What a model keeps in order to follow drift.

@@ -14,6 +14,7 @@ import pandas as pd
 
 from .._arrays._epochs import is_epochs, names_columns, stack_epochs
 from .._arrays._targets import in_seconds
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 
@@ -30,6 +31,7 @@ _PLAIN = (
 )  # fmt: skip
 
 
+@stored("mne_posthoc.Design")
 @dataclass(frozen=True)
 class Design:
     """How factors were coded, so that new ones can be coded alike.

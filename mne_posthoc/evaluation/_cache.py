@@ -49,7 +49,7 @@ class Cache:
         if path is None or not path.is_file():
             return None
         try:
-            return read_file(path, {}, lambda *_: None)  # plain data need no check
+            return read_file(path)  # plain data need no check
         except (OSError, ValueError) as error:
             logger.info(f"Computing anew what the cache held: {error}")
             return None

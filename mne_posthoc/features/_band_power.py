@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._epochs import EpochsStack, stack_epochs
-from .._arrays._layout import read_data
+from .._arrays._layout import Layout, read_data
 from .._arrays._targets import metadata_columns
-from .._storage import SaveMixin
+from .._storage import SaveMixin, stored
 from .._text import listing
 from .._typing import Array
 
@@ -22,6 +22,7 @@ _FEWEST_IN_A_DAY = 5
 Bands = dict[str, tuple[float, float]]
 
 
+@stored("mne_posthoc.BandPower")
 class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
     """Compute the log power of each channel in each frequency band.
 
@@ -82,6 +83,15 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
     >>> list(power.get_feature_names_out())
     ['Oz theta', 'Oz alpha']
     """
+
+    bands_: Bands
+    days_: list[str]
+    mean_: Array
+    scale_: Array
+    day_mean_: Array
+    day_scale_: Array
+    _dead: Array
+    _layout: Layout
 
     def __init__(
         self,

@@ -9,11 +9,13 @@ from sklearn.utils import Tags
 
 from .._arrays._epochs import stack_epochs
 from .._arrays._picks import clear_window, pick_channels, read_window
+from .._storage import SaveMixin, stored
 from .._text import listing
 from .._typing import Array
 
 
-class DataChannels(TransformerMixin, BaseEstimator):
+@stored("mne_posthoc.DataChannels")
+class DataChannels(SaveMixin, TransformerMixin, BaseEstimator):
     """Keep the named channels of Epochs. ``evaluate`` adds this step where needed.
 
     Parameters
@@ -23,6 +25,9 @@ class DataChannels(TransformerMixin, BaseEstimator):
     crop : bool
         Whether to cut off the padding too, which holds parts of other trials.
     """
+
+    names: list[str]
+    crop: bool
 
     def __init__(self, names: list[str], crop: bool = False) -> None:
         self.names = names

@@ -11,12 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 from .._arrays._checks import check_input_features
 from .._arrays._epochs import is_epochs, stack_epochs
 from .._arrays._evoked import to_evoked
-from .._arrays._layout import read_data
+from .._arrays._layout import Layout, read_data
 from .._arrays._scaling import dead_channels, feature_scale
-from .._storage import SaveMixin
+from .._storage import SaveMixin, stored
 from .._typing import Array
 
 
+@stored("mne_posthoc.EpochsVectorizer")
 class EpochsVectorizer(SaveMixin, TransformerMixin, BaseEstimator):
     """Flatten epochs to one row each, channel after channel.
 
@@ -52,6 +53,11 @@ class EpochsVectorizer(SaveMixin, TransformerMixin, BaseEstimator):
     >>> list(vectorizer.get_feature_names_out())
     ['Cz 0.3 s', 'Cz 0.32 s', 'Pz 0.3 s', 'Pz 0.32 s']
     """
+
+    mean_: Array
+    scale_: Array
+    n_features_in_: int
+    _layout: Layout
 
     def __init__(
         self,

@@ -1,15 +1,17 @@
 """Fitted models and pipelines as files."""
 
 import importlib
-import pkgutil
 from functools import cache
 from os import PathLike
-from types import ModuleType
 from typing import Any
 
-from .._storage._classes import OURS, PACKAGES, our_classes
 from .._storage._file import read_file, write_file
 from ._model_check import check_model
+
+# Their public names bring in every class of ours that a file may hold.
+_PACKAGES = (
+    "features", "preprocessing", "covariance", "patterns", "encoding", "decoding"
+)  # fmt: skip
 
 
 def write_model(
@@ -95,15 +97,15 @@ def read_model(path: str | PathLike[str]) -> Any:
     >>> read_model("model.h5").predict(epochs).shape
     (40,)
     """
-    return read_file(path, our_classes(_modules()), check_model)
+    _import_stored_classes()
+    return read_file(path, check_model)
 
 
 @cache
-def _modules() -> list[ModuleType]:
-    """Import the modules whose classes a file may name, wherever these now live."""
-    modules = []
-    for name in PACKAGES:
-        package = importlib.import_module(f"{OURS}.{name}")
-        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            modules.append(importlib.import_module(found.name))
-    return modules
+def _import_stored_classes() -> None:
+    """Import our classes, which declare themselves, whatever the file names."""
+    importlib.import_module("mne_posthoc.features._data_channels")
+    for name in _PACKAGES:
+        package = importlib.import_module(f"mne_posthoc.{name}")
+        for public in package.__all__:
+            getattr(package, public)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, optimize, stats
 from scipy.special import expit
 
+from .._storage import stored
 from .._typing import Array
 
 # The half-Student-t hyperprior on both variances (Jylänki et al., 2011).
@@ -13,6 +14,7 @@ _SCALE, _DEGREES = 10.0, 10.0
 _LOG_BOUNDS = (np.log(1e-7), np.log(1e3))
 
 
+@stored("mne_posthoc.LogisticPosterior")
 @dataclass(frozen=True)
 class LogisticPosterior:
     """A Gaussian posterior over the weights and, last, the bias.

@@ -12,12 +12,14 @@ from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
+from .._storage import stored
 from .._typing import Array, Tunable
 
 _MOST_TUNING_ROWS = 800
 _BLOCK = 256
 
 
+@stored("mne_posthoc.SoftmaxGP")
 @dataclass(frozen=True)
 class SoftmaxGP:
     """A fitted process with the kernel ``variance * exp(-d**2 / length_scale**2)``.

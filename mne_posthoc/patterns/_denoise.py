@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays._context import Context
+from .._storage import stored
 from .._typing import Array
 from ..linear._parameters import Parameter
 from ..linear._posterior_pattern import PosteriorPattern
@@ -10,6 +11,7 @@ from ..linear.noise._basis import blocks
 from ._base import PatternModifier
 
 
+@stored("mne_posthoc.Denoise")
 class Denoise(PatternModifier):
     """Keep the part of the pattern that noise cannot explain. This is the default.
 

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 
 from .._arrays._context import Context
 from .._arrays._evoked import in_metres, sensor_positions
+from .._storage import stored
 from .._text import listing
 from .._typing import Array, Tunable
 from ..linear._parameters import Parameter, is_auto, requested_range
@@ -13,6 +14,7 @@ from ..linear.noise._basis import along_time
 from ._base import PatternModifier, sample_step, time_products
 
 
+@stored("mne_posthoc.Smooth")
 class Smooth(PatternModifier):
     """Smooth the pattern with a Gaussian kernel.
 

@@ -9,12 +9,14 @@ import numpy as np
 from .._arrays._context import Context
 from .._arrays._picks import pick_channels
 from .._matching._evoked import amplitude_filter, match_evoked
+from .._storage import stored
 from .._text import listing
 from .._typing import Array, Tunable
 from ..linear._parameters import Parameter
 from ._base import PatternModifier
 
 
+@stored("mne_posthoc.Template")
 class Template(PatternModifier):
     """Take a weighted mean of the pattern and a template.
 
@@ -172,6 +174,7 @@ def _by_output(evoked: Any, names: list[Any]) -> dict[int, Any]:
     )
 
 
+@stored("mne_posthoc.SpatialPrior")
 class SpatialPrior(PatternModifier):
     """Pull the pattern toward some channels, or toward one topography.
 

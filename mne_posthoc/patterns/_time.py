@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays._context import Context
+from .._storage import stored
 from .._typing import Array, Tunable
 from ..linear._parameters import Parameter, requested_range
 from ..linear.noise._basis import along_time
@@ -14,6 +15,7 @@ _REACH = 8  # samples on each side of the interpolation kernel
 _MOST_STARTS = 41
 
 
+@stored("mne_posthoc.GaussianWindow")
 class GaussianWindow(PatternModifier):
     """Multiply the pattern by a Gaussian in time.
 
@@ -101,6 +103,7 @@ def _gaussian(distance: Array) -> Array:
     return np.exp(-0.5 * distance**2) * (np.abs(distance) < 20)
 
 
+@stored("mne_posthoc.ZeroBaseline")
 class ZeroBaseline(PatternModifier):
     """Set the pattern to zero before the signal can begin.
 
@@ -158,6 +161,7 @@ class ZeroBaseline(PatternModifier):
         return self.apply(gradient, weight), {"weight": -pull @ self._before}
 
 
+@stored("mne_posthoc.TimeShift")
 class TimeShift(PatternModifier):
     """Move the pattern in time, by any fraction of a sample.
 

@@ -17,7 +17,7 @@ from .._arrays._checks import check_finite
 from .._arrays._epochs import EpochsStack, stack_epochs
 from .._arrays._picks import names_of
 from .._arrays._traits import Traits, some_epochs
-from .._storage import SaveMixin
+from .._storage import SaveMixin, require_fields
 from .._text import listing
 from .._typing import Array
 from ._channels import SENSOR_TYPES, rows_of, view, window_of
@@ -159,6 +159,16 @@ class Step(SaveMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         if self._traits is not None and set(self._sensors) <= set(epochs.ch_names):
             rows = rows_of(epochs.info, self._sensors)
             self._traits.compare(_sample(epochs, rows), EpochsStack([epochs]))
+
+    def _try_out(self, X: None) -> None:
+        """Check the fields, since the file does not describe the epochs to try."""
+        require_fields(self, Step)
+        if self.skipped_ is None:
+            require_fields(self, type(self))
+        if self._traits is not None:
+            data = np.random.default_rng(0).uniform(1, 2, (4, len(self._sensors), 4))
+            info = mne.create_info(list(self._sensors), 1.0, "eeg")
+            self._compare(mne.EpochsArray(data, info))
 
     def _learn(self, epochs: mne.BaseEpochs) -> None:
         """Fit, or read the fit from the cache."""

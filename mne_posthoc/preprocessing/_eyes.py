@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, detrend, sosfiltfilt
 
 from .._arrays._picks import names_of
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ._base import CannotApply, Step, restore_baseline, to_seed
@@ -29,6 +30,7 @@ _MAX_ITER = 500
 _BLINK = 0.25  # seconds
 
 
+@stored("mne_posthoc.EOGRegressor")
 class EOGRegressor(Step):
     """Subtract from each channel what the EOG predicts of it.
 
@@ -79,6 +81,10 @@ class EOGRegressor(Step):
     >>> step.summary_
     'Regresses VEOG, HEOG out of 34 channels.'
     """
+
+    eog_: list[str]
+    ch_names_: list[str]
+    weights_: Array
 
     def __init__(
         self, eog: str | Sequence[str] | None = None, *, optional: bool = False
@@ -163,6 +169,7 @@ def find_eog(
     return names, notes
 
 
+@stored("mne_posthoc.ICACleaner")
 class ICACleaner(Step):
     """Remove the independent components that correlate with the EOG.
 
@@ -229,6 +236,14 @@ class ICACleaner(Step):
     >>> step.summary_
     'Removes ... of 8 components; the strongest correlation with the EOG is ...'
     """
+
+    rank_: int
+    correlations_: Array
+    exclude_: list[int]
+    eog_: list[str]
+    ch_names_: list[str]
+    patterns_: Array
+    filters_: Array
 
     def __init__(
         self,

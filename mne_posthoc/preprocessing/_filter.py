@@ -6,6 +6,7 @@ from typing import Any
 import mne
 
 from .._arrays._picks import names_of
+from .._storage import stored
 from ._base import CannotApply, Step, restore_baseline
 from ._channels import padding_of
 
@@ -20,6 +21,7 @@ _PADDING_PERIODS = 0.8
 _LENGTH_PERIODS = 8.0
 
 
+@stored("mne_posthoc.Filter")
 class Filter(Step):
     """Filter forward and backward with a Butterworth filter, EOG included.
 
@@ -61,6 +63,11 @@ class Filter(Step):
     >>> Filter(None, 8).fit_transform(epochs).info["lowpass"]
     8.0
     """
+
+    order: int
+    method: str
+    l_freq_: float | None
+    h_freq_: float | None
 
     def __init__(
         self,

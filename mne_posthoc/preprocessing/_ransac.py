@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from .._arrays._evoked import sensor_positions
 from .._arrays._picks import names_of
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ._base import CannotApply, Step, restore_baseline, to_seed
@@ -33,6 +34,7 @@ _MOST_BAD = 0.25
 _LEAST_EXCESS = 2.0
 
 
+@stored("mne_posthoc.RansacRepair")
 class RansacRepair(Step):
     """Find channels that are bad throughout, and interpolate them.
 
@@ -106,6 +108,11 @@ class RansacRepair(Step):
     {'FC5': 'noisy', 'CP1': 'gain', 'P4': 'flat'}
     """
 
+    failures_: dict[str, float]
+    bads_: dict[str, str]
+    sources_: list[str]
+    weights_: Array
+
     def __init__(
         self,
         *,
@@ -135,7 +142,7 @@ class RansacRepair(Step):
             raise ValueError(f"max_gain must exceed 1, got {self.max_gain!r}.")
         info = epochs.info
         groups = usable_groups(info, _MIN_CHANNELS)
-        self.failures_: dict[str, float] = {}
+        self.failures_ = {}
         found: dict[str, str] = {}
         notes, names = [], []
         for kind, good in groups.items():

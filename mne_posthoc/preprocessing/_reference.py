@@ -6,11 +6,13 @@ from itertools import compress
 import mne
 
 from .._arrays._picks import names_of
+from .._storage import stored
 from .._text import listing
 from ._base import CannotApply, Step, restore_baseline
 from ._channels import find_mastoids
 
 
+@stored("mne_posthoc.Rereference")
 class Rereference(Step):
     """Subtract the mean of some channels from the EEG.
 
@@ -45,6 +47,8 @@ class Rereference(Step):
     >>> Rereference(["T7", "T8"]).fit(epochs).summary_
     'Subtracts the mean of T7, T8.'
     """
+
+    ref_channels_: list[str]
 
     def __init__(
         self, ref_channels: str | Sequence[str] = "mastoids", *, optional: bool = False

@@ -7,6 +7,7 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ._base import CannotApply, Step, join, restore_baseline, to_seed
@@ -25,6 +26,7 @@ _MOST_TIMES_MEDIAN = 4.0
 _BAD, _INTERPOLATED = 1, 2  # as in autoreject's log, where 0 is good
 
 
+@stored("mne_posthoc.AutoRepair")
 class AutoRepair(Step):
     """Interpolate the channels that are bad in single epochs, and drop no epoch.
 
@@ -84,6 +86,12 @@ class AutoRepair(Step):
     (10, 5)
     """
 
+    thresholds_: dict[str, float]
+    n_interpolate_: dict[str, int]
+    infos_: dict[str, mne.Info]
+    dots_: dict[str, Any]
+    beyond_repair_: Array
+
     _needs_same_times = True
 
     def __init__(
@@ -114,10 +122,10 @@ class AutoRepair(Step):
                 f"Learning the thresholds needs {_N_FOLDS} epochs, and there are "
                 f"{len(epochs)}. Fit on more, or leave this step out."
             )
-        self.thresholds_: dict[str, float] = {}
-        self.n_interpolate_: dict[str, int] = {}
-        self.infos_: dict[str, mne.Info] = {}
-        self.dots_: dict[str, Any] = {}
+        self.thresholds_ = {}
+        self.n_interpolate_ = {}
+        self.infos_ = {}
+        self.dots_ = {}
         mastoids = find_mastoids(epochs.info)  # beyond the reach of a spline
         for kind, names in groups.items():
             self._fit_type(epochs, kind, [n for n in names if n not in mastoids])

@@ -4,10 +4,13 @@ import mne
 import numpy as np
 
 from .._arrays._picks import clear_window, inside_padding, time_slice
+from .._storage import stored
+from .._typing import Array
 from ._base import CannotApply, Step, restore_baseline
 from ._channels import padding_of, window_of
 
 
+@stored("mne_posthoc.Baseline")
 class Baseline(Step):
     """Subtract from each channel of each epoch its mean over an interval.
 
@@ -38,6 +41,8 @@ class Baseline(Step):
     >>> Baseline((-0.1, 0)).fit_transform(epochs).baseline
     (-0.1, 0.0)
     """
+
+    baseline: tuple[float | None, float | None] | list[float | None] | Array
 
     def __init__(
         self,
@@ -78,6 +83,7 @@ class Baseline(Step):
         epochs.apply_baseline(self._interval(epochs), verbose="warning")
 
 
+@stored("mne_posthoc.Resample")
 class Resample(Step):
     """Change the sampling rate.
 
@@ -149,6 +155,7 @@ class Resample(Step):
         epochs.crop(times[first], times[end - 1], verbose="warning")
 
 
+@stored("mne_posthoc.Crop")
 class Crop(Step):
     """Cut epochs to a time window; by default, take off their padding.
 

@@ -20,7 +20,7 @@ from mne_posthoc._storage._tree import Decoder, Encoder
 def round_trip(value):
     encoder = Encoder()
     text = json.dumps(encoder.encode(value, "value"), allow_nan=False)
-    return Decoder(encoder.arrays, {}).decode(json.loads(text))
+    return Decoder(encoder.arrays).decode(json.loads(text))
 
 
 def assert_same_mne(a, b):

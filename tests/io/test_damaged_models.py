@@ -20,11 +20,9 @@ from sklearn.pipeline import make_pipeline
 from mne_posthoc import read_model, write_model
 from mne_posthoc._storage import _file
 from mne_posthoc._storage._budget import Budget
-from mne_posthoc._storage._classes import our_classes
 from mne_posthoc._storage._tree import Decoder, Encoder
 from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.io._model_check import check_model
-from mne_posthoc.io._models import _modules
 from mne_posthoc.preprocessing import Baseline, Filter, Rereference
 
 DATA = Path(__file__).parent / "data"
@@ -207,7 +205,6 @@ def test_a_changed_tree_is_refused_or_predicts(epochs, path, seed):
     model = make_pipeline(EpochsVectorizer(), PCA(2), LogisticRegression())
     encoder = Encoder()
     text = json.dumps(encoder.encode(model.fit(X, X.events[:, 2]), "model"))
-    ours = our_classes(_modules())
     outcomes = set()
     for _ in range(60):
         tree = json.loads(text)
@@ -219,7 +216,7 @@ def test_a_changed_tree_is_refused_or_predicts(epochs, path, seed):
             node[key] = STRANGERS[rng.integers(len(STRANGERS))]
         with warnings.catch_warnings(action="ignore"):
             try:
-                again = Decoder(encoder.arrays, ours, Budget(len(text))).decode(tree)
+                again = Decoder(encoder.arrays, Budget(len(text))).decode(tree)
                 check_model(again, Budget(len(text)))
             except Exception:  # read_model makes a ValueError of each
                 outcomes.add("refused")

@@ -16,9 +16,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.svm import LinearSVC
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor, read_model, write_model
-from mne_posthoc._storage import SaveMixin, _classes
+from mne_posthoc._storage import SaveMixin
+from mne_posthoc._storage._stored import STORED
 from mne_posthoc.covariance import Shrinkage
-from mne_posthoc.io._models import _modules
 from mne_posthoc.patterns import PatternModifier, Template
 from mne_posthoc.preprocessing import make_preprocessor
 
@@ -57,9 +57,10 @@ def test_every_estimator_survives(epochs, round_trip, tmp_path):
     )
     absent = [
         name
-        for name, cls in _classes.our_classes(_modules()).items()
-        if issubclass(cls, SaveMixin)
-        and not any(map(_classes.is_ours, cls.__subclasses__()))
+        for name, cls in STORED.items()
+        if name.startswith("mne_posthoc.")
+        and issubclass(cls, SaveMixin)
+        and not cls.__subclasses__()
         and f'"{name}"' not in tree
     ]
     assert not absent, "keep a model file of each of these"
@@ -73,12 +74,6 @@ def test_a_version_1_file_still_gives_its_outputs():
     assert list(models.named_steps) == list(expected)
     for name, values in expected.items():
         assert_allclose(outputs(models[name], new), values, 1e-6, 1e-14, err_msg=name)
-
-
-def test_stored_class_names_are_unique():
-    for module in _modules():
-        own = _classes.our_classes([module])
-        assert own.items() <= _classes.our_classes(_modules()).items()
 
 
 @pytest.mark.parametrize(

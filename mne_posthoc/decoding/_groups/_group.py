@@ -7,6 +7,7 @@ from scipy.linalg import helmert
 from scipy.special import expit, softmax
 
 from ..._arrays._layout import Layout
+from ..._storage import stored
 from ..._typing import Array
 from ...linear.noise._basis import (
     eigenbasis,
@@ -31,6 +32,7 @@ _VOICE = 5.0  # a member who gains 20 % by a damping adds about one to its log o
 _CONVINCING = 3.0  # the z-score at which a group is as likely to show an effect as not
 
 
+@stored("mne_posthoc.Group")
 @dataclass(frozen=True)
 class Group:
     """What is known of a group. Nothing in it grows with the number of epochs.

@@ -14,6 +14,7 @@ from ..._arrays._traits import Traits
 from ..._estimator._inputs import read_labels
 from ..._estimator._outputs import name_classes
 from ..._matching._evoked import plain_name
+from ..._storage import stored
 from ..._typing import Array
 from ...linear.noise._basis import shrink_to_sphere
 from ...linear.noise._components import epoch_weights
@@ -109,6 +110,7 @@ class Sample:
         return mean, weighted @ (design - mean), np.tensordot(weighted, self.data, 1)
 
 
+@stored("mne_posthoc.GroupTargets")
 @dataclass(frozen=True)
 class GroupTargets:
     """The labels or the continuous targets of some epochs.

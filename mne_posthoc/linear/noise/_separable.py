@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from ..._storage import stored
 from ..._typing import Array
 from ._basis import (
     along_time,
@@ -17,6 +18,7 @@ from ._basis import (
 _SPATIAL_LOADING, _TEMPORAL_LOADING = 0.03, 0.05
 
 
+@stored("mne_posthoc.GroupNoise")
 @dataclass(frozen=True)
 class GroupNoise:
     """A covariance that is separable in space and time.
