@@ -65,7 +65,7 @@ def write_model(
 def read_model(path: str | PathLike[str]) -> Any:
     """Read a model that ``model.save`` or :func:`write_model` wrote.
 
-    No code from the file is run: only classes from a fixed list are built.
+    No code from the file is run: only listed and declared classes are built.
 
     Parameters
     ----------
