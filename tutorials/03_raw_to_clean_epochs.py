@@ -123,7 +123,7 @@ plt.show()
 # Without repairs the pattern peaks at CP1, the channel with the wrong gain; with them
 # it resembles the planted one. So clean before you read a scalp map. Scores are less
 # clear: a model can learn to ignore artifacts, and on one short recording cleaning
-# moves them either way. :doc:`/preprocessing` has means over several recordings. Put
-# the chain inside the pipeline, and look at its table and figures.
+# can raise or lower them. :doc:`/preprocessing` has means over several recordings.
+# Put the chain inside the pipeline, and look at its table and figures.
 #
 # .. footbibliography::

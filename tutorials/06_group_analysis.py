@@ -42,7 +42,8 @@ print(study.summary().round(3))
 # Which model is best?
 # --------------------
 # All models were tested on the same folds, and no participant's template holds any of
-# their own data. Participants differ a lot, so follow the grey lines.
+# their own data. Participants differ a lot, so compare the models within each
+# participant: each grey line is one of them.
 
 plot_ladder(study)
 
@@ -81,7 +82,7 @@ print(tuned.groupby("parameter")["value"].median().round(2))
 # where to look raises the score. Compare models by paired differences, and
 # take claims about time and place from the initial patterns
 # (``study.get_patterns("all information", kind="initial")``). A simulation suits the
-# priors better than a brain does; :doc:`/group_studies` has the ladders of two real
+# priors better than a brain does; :doc:`/benchmarks` has the ladders of two real
 # studies.
 #
 # .. footbibliography::

@@ -106,8 +106,8 @@ plt.show()
 # Few labels: a weighted mean
 # ---------------------------
 # :class:`~mne_posthoc.patterns.Template` mixes our own pattern with theirs, and tunes
-# the weight. It carries an MEG template over by itself. The last template is wrong on
-# purpose. We train on 60 epochs and test on the rest, for seven such sets.
+# the weight. It converts an MEG template to EEG by itself. The last template is wrong
+# on purpose. We train on 60 epochs and test on the rest, for seven such sets.
 
 priors = {
     "No template": None,

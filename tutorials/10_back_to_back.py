@@ -38,8 +38,8 @@ epochs, truth = record(0)
 print(epochs.metadata.corr().round(2))
 
 # %%
-# Decoding credits the correlate
-# ------------------------------
+# A correlated factor can be decoded too
+# --------------------------------------
 # The factors are given as a formula over the metadata. Plain decoding (left) finds
 # saliency almost as well as amplitude. Its influence (right) stays around zero, whether
 # the correlation is positive or negative.
@@ -72,7 +72,7 @@ for row, evoked, title in zip(
 # %%
 # A test across participants
 # --------------------------
-# The splits of one participant share their epochs, so their spread is no error bar.
+# The splits of one participant share their epochs, so their spread is not an error bar.
 # Participants are independent. The marks show where the influence is above zero,
 # corrected for all factors and times.
 

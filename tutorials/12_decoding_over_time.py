@@ -95,5 +95,5 @@ plot_time_course(evaluate(group, models, cv=3, progress=False), times=None)
 # What to conclude
 # ----------------
 # The classes differ in a window around 400 ms, and one pattern carries the difference
-# throughout. Before you read an onset from real data, see :doc:`/over_time` for how
+# throughout. Before you read an onset from real data, see :doc:`/filters` for how
 # filters and baselines move it.

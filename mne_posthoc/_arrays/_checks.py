@@ -11,7 +11,7 @@ from .._text import listing
 from .._typing import Array
 
 # In hertz, with room for single precision. Up to here, at most 2 % of a slow wave shows
-# before its onset; doc/window_discriminator.rst has the figures.
+# before its onset; doc/filters.rst has the figures.
 _HARMLESS_HIGH_PASS = 0.2001
 
 
