@@ -29,6 +29,6 @@ def _from_version_1(tree: Any, arrays: list[Array]) -> Any:
 
 
 #: MIGRATIONS[n] turns the tree of a version n file into that of version n + 1, and may
-#: append to the arrays. Changing a stored name or a field's name needs one, and a higher
-#: FORMAT_VERSION.
+#: append to the arrays. Changing the stored name of a class or field needs one, and a
+#: higher FORMAT_VERSION.
 MIGRATIONS: dict[int, Callable[[Any, list[Array]], Any]] = {1: _from_version_1}

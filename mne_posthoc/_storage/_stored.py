@@ -61,7 +61,7 @@ def declared_fields(cls: type) -> dict[str, Any]:
 
 def require_fields(model: Any, cls: type) -> None:
     """Raise unless a model has all that this one class annotates, or a default."""
-    check_fields(model, declared_fields(type(model)), inspect.get_annotations(cls))
+    check_fields(model, declared_fields(model.__class__), inspect.get_annotations(cls))
 
 
 def check_fields(model: Any, kinds: dict[str, Any], names: Iterable[str]) -> None:

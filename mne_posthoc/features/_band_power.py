@@ -90,7 +90,7 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
     scale_: Array
     day_mean_: Array
     day_scale_: Array
-    _dead: Array
+    _dead: Any
     _layout: Layout
 
     def __init__(

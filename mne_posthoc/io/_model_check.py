@@ -88,7 +88,7 @@ def _inside(model: Any) -> list[Any] | None:
 
 def _try_declared(model: Any, budget: Budget) -> None:
     """Let a model try itself on data of its layout, and ask for its patterns."""
-    if "_layout" not in declared_fields(type(model)):
+    if "_layout" not in declared_fields(model.__class__):
         model._try_out(None)
         return
     layout = model._layout
