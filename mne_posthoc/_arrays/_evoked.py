@@ -26,7 +26,6 @@ def to_evoked(
     comment: str,
     *,
     nave: float = 1,
-    tmin: float | None = None,
     is_signal: bool = False,
 ) -> mne.EvokedArray:
     """Put values on the sensors.
@@ -42,8 +41,6 @@ def to_evoked(
     nave : float
         The number of epochs whose mean is as noisy as the values. It is rounded, as
         in a file.
-    tmin : float | None
-        The time of the first sample, if it is not that of the layout.
     is_signal : bool
         Whether the values are a pattern, as opposed to weights or powers. A pattern
         gets a pending average reference applied, which an inverse solution needs.
@@ -73,13 +70,13 @@ def to_evoked(
     evoked = mne.EvokedArray(
         np.array(values, dtype=float).reshape(info["nchan"], -1),
         info,
-        tmin=layout.times[0] if tmin is None else tmin,
+        tmin=layout.times[0],
         comment=comment,
         nave=_whole(nave, comment),
         verbose="error",
     )
     # EvokedArray rounds tmin to a whole sample, which resampled epochs need not be on.
-    if tmin is None and abs(evoked.times[0] - layout.times[0]) > 1e-9:
+    if abs(evoked.times[0] - layout.times[0]) > 1e-9:
         evoked.shift_time(layout.times[0], relative=False)
     if is_signal:
         _apply_average_reference(evoked)

@@ -1,10 +1,16 @@
-"""The base of every estimator."""
+"""The base of every estimator: the way in, patterns, filters, predictions and scores.
+
+A new method subclasses :class:`SensorModel` or :class:`FilterModel`, behind the mixin
+for classes or for targets. doc/contributing.rst says what it has to add.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy.special import expit, log_expit, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.exceptions import NotFittedError
@@ -12,45 +18,101 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import Tags
 
 from .._arrays._checks import check_input_features, check_kind
-from .._arrays._epochs import is_epochs, names_columns, stack_epochs
-from .._arrays._layout import Layout
+from .._arrays._epochs import is_epochs, stack_epochs
 from .._arrays._targets import resolve_targets
 from .._storage import SaveMixin
+from .._text import listing
 from .._typing import Array
 from ._declaration import Declares
-from ._inputs import read_labels
+from ._inputs import TrainingSet, as_labels, read_training
 from ._outputs import Outputs, name_classes
 
 
 class SensorModel(Declares, SaveMixin, BaseEstimator):
-    """A fitted linear map from epochs, with its patterns."""
+    """A model of epochs that has a pattern for each class, target or factor."""
 
-    coef_: Array
-    intercept_: Any
+    #: The numbers of dimensions of the arrays that it takes in place of Epochs.
+    _dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+    #: Whether it decodes classes or continuous targets; None if it takes no targets.
+    _has_classes: ClassVar[bool | None] = None
+    #: Whether get_patterns also has the first of two classes: the other, negated.
+    _lists_both_classes: ClassVar[bool] = False
+
+    picks: Any
+    tmin: float | None
+    tmax: float | None
     pattern_: Array
-    initial_pattern_: Array
-    _layout: Layout
-    _outputs: Outputs
+    _columns: Any = None  # the metadata columns, or the tags, that y named at fit
+    _is_flat: bool  # whether y was one continuous target, without its axis
+    _outputs: Outputs | None = None  # older files have only _n_epochs
+    _n_epochs: int
+
+    def _read_training(
+        self,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        sample_weight: Any = None,
+        **options: Any,
+    ) -> TrainingSet:
+        """Read the arguments of ``fit``, on this model's channels and times."""
+        window, classes = (self.picks, self.tmin, self.tmax), self._has_classes
+        return read_training(
+            X, y, groups, sample_weight, window=window, classes=classes, **options
+        )
+
+    def _remember(self, training: TrainingSet, weights: Array | None = None) -> None:
+        """Keep what new data are checked against, and what the outputs stand for.
+
+        The weights are those of the epochs in the patterns, if not the given ones.
+        """
+        self._layout, self.n_features_in_ = training.layout, training.layout.n_features
+        self.__dict__.pop("feature_names_in_", None)
+        X = training.source
+        if isinstance(X, pd.DataFrame) and all(isinstance(n, str) for n in X.columns):
+            self.feature_names_in_ = np.array(X.columns, dtype=object)
+        if self._has_classes is None:
+            return
+        weights = training.weights if weights is None else weights
+        self._outputs = training.outputs.with_noise(training.y, weights)
+        self._columns = training.columns
+        self._is_flat = not training.has_classes and training.y.ndim == 1
+        if training.has_classes:
+            self.classes_ = training.classes
 
     def _check_fitted(self) -> None:
         # check_is_fitted builds the estimator's tags, which is slower than predicting.
-        if not hasattr(self, "coef_"):
+        if not hasattr(self, "pattern_"):
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit first."
             )
 
-    def _apply(self, X: Any) -> Array:
-        """Return the (n_epochs, n_outputs) outputs."""
+    def _read(self, X: Any) -> Array:
+        """Take the channels and times of the fit from new data."""
         self._check_fitted()
-        data = self._layout.extract(X, type(self).__name__)
-        return (
-            data.reshape(len(data), -1) @ np.atleast_2d(self.coef_).T + self.intercept_
-        )
+        if isinstance(X, pd.DataFrame):
+            names = getattr(self, "feature_names_in_", X.columns)
+            if list(X.columns) != list(names):
+                raise ValueError(
+                    "The feature names should match those that were passed during fit, "
+                    f"in the same order: {listing(names)}."
+                )
+        return self._layout.extract(X, type(self).__name__)
+
+    def _named_outputs(self) -> Outputs:
+        """Return what each row of the patterns stands for."""
+        self._check_fitted()
+        outputs = self._outputs or name_classes(self.classes_, self._n_epochs)
+        if not self._has_classes:
+            return outputs
+        return replace(outputs, classes=self.classes_.tolist())  # older files lack them
 
     def _patterns(self, kind: str) -> Array:
-        self._check_fitted()
+        """Return a row for each output. Without modifications, the kinds are alike."""
         check_kind(kind)
-        return self.pattern_ if kind == "modified" else self.initial_pattern_
+        rows = self.pattern_
+        rows = rows if kind == "modified" else getattr(self, "initial_pattern_", rows)
+        return rows.reshape(-1, self._pattern_layout.n_features)
 
     def get_pattern(
         self, target: Any = None, kind: str = "modified"
@@ -73,8 +135,8 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
             ``comment`` says which. Its ``nave`` is that of this difference or slope,
             and it keeps the applied projectors, so it can go into an inverse solution.
         """
-        patterns, classes = self._patterns(kind), getattr(self, "classes_", None)
-        return self._outputs.pattern(patterns, self._layout, target, classes)
+        outputs = self._named_outputs()
+        return outputs.pattern(self._patterns(kind), self._pattern_layout, target)
 
     def get_patterns(self, kind: str = "modified") -> dict[Any, mne.EvokedArray]:
         """Return the pattern of each class or target.
@@ -87,10 +149,36 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
         Returns
         -------
         dict of mne.EvokedArray
-            By name. Two classes have one pattern, under ``classes_[1]``.
+            By name. Two classes have one pattern, under ``classes_[1]``; the window
+            discriminators also give its negative, under ``classes_[0]``.
         """
-        self._check_fitted()
-        return {name: self.get_pattern(name, kind) for name in self._outputs.names}
+        outputs = self._named_outputs()
+        names = self.classes_.tolist() if self._lists_both_classes else outputs.names
+        return {name: self.get_pattern(name, kind) for name in names}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = 2 in self._dimensions
+        tags.input_tags.three_d_array = 3 in self._dimensions
+        return tags
+
+
+class FilterModel(SensorModel):
+    """A model whose outputs are weighted sums of the channels and times."""
+
+    coef_: Array
+    intercept_: Any
+    initial_pattern_: Array
+
+    def _apply(self, X: Any) -> Array:
+        """Return the outputs: epochs first, then any axes of time, and outputs last."""
+        rows = self._read(X)
+        rows = rows.reshape(len(rows), -1)
+        return rows @ np.atleast_2d(self.coef_).T + self.intercept_
+
+    def _filters(self) -> Array:
+        """Return a row for each output, laid out as the patterns are."""
+        return self.coef_.reshape(-1, self._layout.n_features)
 
     def get_filter(self, target: Any = None) -> mne.EvokedArray:
         """Return the weights. They cancel noise, so do not read them as activity.
@@ -107,9 +195,8 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
             give them ``scalings`` and ``units``, such as ``dict(eeg=1e-6)`` and
             ``dict(eeg="1/µV")``.
         """
-        self._check_fitted()
-        weights, classes = np.atleast_2d(self.coef_), getattr(self, "classes_", None)
-        return self._outputs.filter(weights, self._layout, target, classes)
+        outputs = self._named_outputs()
+        return outputs.filter(self._filters(), self._pattern_layout, target)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the outputs, which are the columns that ``transform`` gives.
@@ -125,40 +212,81 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
             The classes, targets or templates. Two classes have one output, named after
             ``classes_[1]``. Outputs without names are numbered, as in scikit-learn.
         """
-        self._check_fitted()
+        names = self._named_outputs().names
         check_input_features(self, input_features)
-        prefix = "" if hasattr(self, "classes_") else type(self).__name__.lower()
-        names = self._outputs.names
+        prefix = "" if self._has_classes else type(self).__name__.lower()
         return np.array(
             [name if isinstance(name, str) else f"{prefix}{name}" for name in names],
             dtype=object,
         )
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
 
+class SensorClassifierMixin(ClassifierMixin):
+    """For a model with one output for two classes, or else one for each class."""
 
-class EpochsClassifierMixin(ClassifierMixin):
-    """A classifier whose labels may come with the Epochs."""
-
+    _has_classes: ClassVar[bool | None] = True
+    _apply: Callable[..., Array]
+    _columns: Any
     classes_: Array
-    _columns: Any = None  # the metadata column, or the tags, that y named at fit
-    _outputs: Outputs | None = None  # older files have only _n_epochs
-    _n_epochs: int
 
-    def _remember_labels(self, X: Any, y: Any, classes: Array, codes: Array) -> None:
-        """Store the classes, and where the labels came from."""
-        self.classes_ = classes
-        self._columns = y if names_columns(y, len(codes)) else None
-        self._outputs = name_classes(classes, len(codes)).describe(X, classes[codes])
+    def decision_function(self, X: Any) -> Array:
+        """Give the output for each class.
 
-    def _named_outputs(self) -> Outputs:
-        return self._outputs or name_classes(self.classes_, self._n_epochs)
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data.
 
-    def _true_labels(self, X: Any, y: Any) -> Array:
-        return read_labels(X, self._columns if y is None else y, self.classes_)
+        Returns
+        -------
+        ndarray, shape (n_epochs, ...) or (n_epochs, ..., n_classes)
+            For two classes, the output for ``classes_[1]``. These are log odds, unless
+            you have set the ``normalizer`` of a post-hoc model. A model over time has
+            an axis of times or windows after the epochs, or with ``generalize`` one of
+            training times and one of test times. Every epoch gets an output.
+        """
+        scores = self._apply(X)
+        return scores[..., 0] if scores.shape[-1] == 1 else scores
+
+    def predict(self, X: Any) -> Array:
+        """Predict the classes.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, ...)
+            The most likely label of each epoch, with any axes of time as in
+            :meth:`decision_function`.
+        """
+        scores = self.decision_function(X)
+        is_binary = len(self.classes_) == 2
+        return self.classes_[
+            (scores > 0).view(np.int8) if is_binary else scores.argmax(-1)
+        ]
+
+    def predict_proba(self, X: Any) -> Array:
+        """Give the probability of each class.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Data with the channels and times of the training data.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, ..., n_classes)
+            For the share that each class had in training, unless ``class_weight`` is
+            set. A post-hoc model has calibrated them, unless you have set its
+            ``normalizer``. A time-resolved model assumes Gaussian noise.
+        """
+        scores = self.decision_function(X)
+        if len(self.classes_) == 2:
+            return expit(np.multiply.outer(scores, [-1.0, 1.0]))
+        return softmax(log_expit(scores) if self._is_one_vs_rest() else scores, axis=-1)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Return the share of epochs that are classified correctly.
@@ -180,78 +308,36 @@ class EpochsClassifierMixin(ClassifierMixin):
         """
         X = stack_epochs(X, y) if is_epochs(X) else X
         predictions = self.predict(X)
-        labels = self._true_labels(X, y)
+        labels = self.classes_[self._true_classes(X, y)]
         return float(accuracy_score(labels, predictions, sample_weight=sample_weight))
-
-
-class LinearClassifierMixin(EpochsClassifierMixin):
-    """For a SensorModel with one output for two classes, or else one for each."""
-
-    _apply: Callable[[Any], Array]
-    _outputs: Any
-
-    def decision_function(self, X: Any) -> Array:
-        """Give the output for each class.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs,) or (n_epochs, n_classes)
-            For two classes, the output for ``classes_[1]``. These are log odds, unless
-            you have set the ``normalizer`` of a post-hoc model.
-        """
-        scores = self._apply(X)
-        return scores[:, 0] if scores.shape[1] == 1 else scores
-
-    def predict(self, X: Any) -> Array:
-        """Predict the classes.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs,)
-            The most likely label of each epoch.
-        """
-        scores = self.decision_function(X)
-        best = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
-        return self.classes_[best]
-
-    def predict_proba(self, X: Any) -> Array:
-        """Give the probability of each class.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs, n_classes)
-            Calibrated for the share that each class had in training, unless you have
-            set the ``normalizer`` of a post-hoc model.
-        """
-        scores = self.decision_function(X)
-        if scores.ndim == 1:
-            return np.column_stack([expit(-scores), expit(scores)])
-        return softmax(log_expit(scores) if self._is_one_vs_rest() else scores, axis=1)
 
     def _is_one_vs_rest(self) -> bool:
         """Tell whether each output is the log odds of its class against the rest."""
         return False
 
+    def _true_classes(self, X: Any, y: Any) -> Array:
+        """Return the position of each test epoch's label among the classes."""
+        y = self._columns if y is None else y
+        labels = as_labels(resolve_targets(X, y, classes=True)[0])
+        if y is None and set(labels).isdisjoint(self.classes_):
+            raise ValueError(
+                "The event names are not the model's classes, "
+                f"{listing(self.classes_)}. Pass y."
+            )
+        position = {label: index for index, label in enumerate(self.classes_.tolist())}
+        if unknown := [x for x in np.unique(labels).tolist() if x not in position]:
+            raise ValueError(
+                f"The labels {listing(unknown)} are not among the model's classes, "
+                f"{listing(self.classes_)}. Pass the right y, or leave them out."
+            )
+        return np.array([position[label] for label in labels.tolist()], dtype=int)
 
-class LinearRegressorMixin(RegressorMixin):
-    """For a SensorModel with one output for each target."""
 
-    _apply: Callable[[Any], Array]
+class SensorRegressorMixin(RegressorMixin):
+    """For a model with one output for each target."""
+
+    _has_classes: ClassVar[bool | None] = False
+    _apply: Callable[..., Array]
     _columns: Any
     _is_flat: bool
 
@@ -265,13 +351,14 @@ class LinearRegressorMixin(RegressorMixin):
 
         Returns
         -------
-        ndarray, shape (n_epochs,) or (n_epochs, n_targets)
-            In the units of the targets.
+        ndarray, shape (n_epochs, ...) or (n_epochs, ..., n_targets)
+            In the units of the targets. A model over time has an axis of times after
+            the epochs, or with ``generalize`` one of training and one of test times.
         """
         outputs = self._apply(X)
-        return outputs[:, 0] if self._is_flat else outputs
+        return outputs[..., 0] if self._is_flat else outputs
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Return the share of the targets' variance that is explained, R².
 
         Parameters

@@ -1,7 +1,9 @@
-"""The one way in for what ``fit`` is given."""
+"""The one way in: from what ``fit`` is given to arrays that have been checked."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -9,75 +11,267 @@ import pandas as pd
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._arrays._epochs import check_length, is_epochs, stack_epochs
+from .._arrays._epochs import check_length, is_epochs, names_columns, stack_epochs
 from .._arrays._layout import Layout, data_shape, read_data
 from .._arrays._targets import metadata_columns, resolve_targets
+from .._stats._folds import restrict_splits
 from .._text import listing
 from .._typing import Array
-from ..linear._coding import Coding
+from ..linear._coding import Coding, code_classes, code_targets
 from ..linear._plan import check_memory, fits_in_memory
+from ._outputs import Outputs, name_classes, name_events, name_targets
 
 
-def read_labels(X: Any, y: Any, known: Array | None = None) -> Array:
-    """Return the class label of each epoch; for a score, pass the known classes."""
-    labels = column_or_1d(resolve_targets(X, y, classes=True)[0], warn=True)
-    check_classification_targets(labels)
-    if y is None and known is not None and set(labels).isdisjoint(known):
-        raise ValueError(
-            f"The event names are not the model's classes, {listing(known)}. Pass y."
+@dataclass(frozen=True)
+class TrainingSet:
+    """The epochs that a model is fitted on, with all that is known of each.
+
+    Attributes
+    ----------
+    data : ndarray, shape (n_epochs, *layout.shape)
+        The picked channels and times. It may be the caller's array: do not write to it.
+    layout : Layout
+        What its numbers stand for.
+    y : ndarray
+        The labels, or the (n_epochs,) or (n_epochs, n_targets) targets.
+    has_classes : bool
+        Whether they are labels.
+    groups : ndarray of int | None
+        The group of each epoch, counted from zero.
+    weights : ndarray | None
+        The weight of each epoch. All are positive.
+    names : list of str | None
+        The names of the targets.
+    columns : str | list of str | None
+        The metadata columns, or the tags of events, that y named.
+    source : EpochsStack | array-like | None
+        The data as they were given.
+    kept : ndarray of bool | None
+        Which epochs of the source these are. None is all.
+    """
+
+    data: Array
+    layout: Layout
+    y: Array
+    has_classes: bool
+    groups: Array | None = None
+    weights: Array | None = None
+    names: list[str] | None = None
+    columns: Any = None
+    source: Any = None
+    kept: Array | None = None
+
+    @cached_property
+    def classes(self) -> Array:
+        """The labels that occur, sorted."""
+        classes = np.unique(self.y)
+        if len(classes) < 2:
+            raise ValueError(
+                f"There is only one class, {classes.tolist()[0]!r}. Pass epochs of at "
+                "least two, or a y that tells them apart."
+            )
+        return classes
+
+    @cached_property
+    def labels(self) -> Array:
+        """The position of each epoch's class among the classes."""
+        return np.searchsorted(self.classes, self.y)
+
+    @cached_property
+    def coding(self) -> Coding:
+        """The targets as independent columns, from which a pattern can be learned."""
+        if self.has_classes:
+            if len(rare := self.classes[np.bincount(self.labels) < 2]):
+                raise ValueError(
+                    f"Too few epochs: the classes {listing(rare)} have one each, and "
+                    "need at least two. Leave them out or merge them; for a continuous "
+                    "target, use PostHocRegressor."
+                )
+            return code_classes(self.labels, self.weights)
+        targets = self.y.reshape(len(self.y), -1)
+        names: list[Any] = self.names or np.arange(targets.shape[1]).tolist()
+        for name, column in zip(names, targets.T, strict=True):
+            if np.ptp(column) <= 1e-14 * np.abs(column).max():
+                which = f" {name!r}" if self.names or self.y.ndim > 1 else ""
+                raise ValueError(
+                    f"The target{which} is constant ({column[0]:g}), so there is "
+                    "nothing to decode. Choose one that varies over epochs."
+                )
+        coding = code_targets(targets, self.weights)
+        standard = coding.columns / np.linalg.norm(coding.columns, axis=0)
+        if np.linalg.matrix_rank(standard, tol=1e-7) < targets.shape[1]:
+            raise ValueError(
+                f"The targets {names} are collinear, so their patterns cannot be told "
+                "apart. Leave out those that follow from the others."
+            )
+        return coding
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        """What each output of a model of these targets stands for."""
+        if not self.has_classes:
+            return name_targets(self.names, self.y[0].size, len(self.y))
+        events = name_events(self.source, self.y, self.kept)
+        return replace(name_classes(self.classes, len(self.y)), events=events)
+
+    def check_size(self, fewest: int, purpose: str) -> None:
+        """Raise if there are too few epochs for something."""
+        if len(self.data) < fewest:
+            raise ValueError(
+                f"Too few epochs: got n_samples={len(self.data)}, and {purpose} needs "
+                f"at least {fewest}."
+            )
+
+    def own_cv(self, cv: Any) -> Any:
+        """Renumber splits that name the epochs of the source."""
+        return cv if self.kept is None else restrict_splits(cv, self.kept)
+
+    def own_rows(self, rows: Any) -> Any:
+        """Take these epochs' rows from a table of all epochs of the source."""
+        return rows if self.kept is None else rows[self.kept]
+
+    def for_source(self, values: Array, absent: float) -> Array:
+        """Give each epoch of the source its value, and this one if it was left out."""
+        if self.kept is None:
+            return values
+        every = np.full(len(self.kept), absent)
+        every[self.kept] = values
+        return every
+
+    def only(self, kept: Array) -> Self:
+        """Keep the flagged epochs of a set that still has all of the source."""
+        if kept.all():
+            return self
+        return replace(
+            self,
+            data=self.data[kept],
+            y=self.y[kept],
+            groups=None if self.groups is None else pd.factorize(self.groups[kept])[0],
+            weights=None if self.weights is None else self.weights[kept],
+            kept=kept,
         )
+
+
+def read_training(
+    X: Any,
+    y: Any = None,
+    groups: Any = None,
+    sample_weight: Any = None,
+    *,
+    window: tuple[Any, float | None, float | None] = (None, None, None),
+    classes: bool | None,
+    choose: Callable[[Any, Array], tuple[Array, Array]] | None = None,
+) -> TrainingSet:
+    """Read and check the arguments of ``fit``. An epoch of weight zero is left out.
+
+    Parameters
+    ----------
+    X : mne.Epochs | list of mne.Epochs | array
+        The data.
+    y : array-like | str | list of str | None
+        The targets, or their metadata columns. For classes, None is the event names.
+    groups, sample_weight : array-like | str | None
+        A value for each epoch, or its metadata column.
+    window : tuple
+        The model's ``picks``, ``tmin`` and ``tmax``.
+    classes : bool | None
+        Whether the targets are classes. None is for a model without targets.
+    choose : callable | None
+        From X and all targets to a flag for each epoch to train on, and their targets.
+    """
+    X = stack_epochs(X, y) if is_epochs(X) else X
+    data, layout = read_data(X, *window)
+    n = len(data)
+    columns = y if names_columns(y, n) else None
+    kept, values, names = np.ones(n, dtype=bool), np.zeros(n), None
+    if classes is not None:
+        values, names = resolve_targets(X, y, classes=classes)
+        check_length(values, n)
+        if choose is not None:
+            kept, chosen = choose(X, values)
+            values = chosen[np.cumsum(kept) - 1]  # the other epochs go below
+        values = as_labels(values) if classes else as_numbers(values)
+    groups, weights = read_groups(X, groups, n), read_sample_weight(X, sample_weight, n)
+    whole = TrainingSet(
+        data, layout, values, bool(classes), groups, weights, names, columns, X
+    )
+    return whole.only(kept if weights is None else kept & (weights > 0))
+
+
+def as_labels(values: Array) -> Array:
+    """Check that these are class labels, one for each epoch."""
+    labels = column_or_1d(values, warn=True)
+    check_classification_targets(labels)
     return labels
+
+
+def as_numbers(values: Array) -> Array:
+    """Check that these are continuous targets, and return them as floats."""
+    if values.dtype.kind == "c":
+        raise ValueError("Complex data not supported: y must be real.")
+    if values.ndim > 2:
+        raise ValueError(
+            f"y must be (n_epochs,) or (n_epochs, n_targets), got {values.shape}."
+        )
+    try:
+        return values.astype(float)
+    except ValueError as error:
+        raise ValueError(
+            f"The target is not a number ({error}). For classes, use PostHocClassifier."
+        ) from error
 
 
 def read_groups(X: Any, groups: Any, n_epochs: int) -> Array | None:
     """Return a code for each epoch's group, from values or a metadata column."""
     if groups is None:
         return None
-    if isinstance(groups, str):
-        groups = metadata_columns(stack_epochs(X), groups)
-    codes = pd.factorize(np.ravel(groups), use_na_sentinel=False)[0]
+    codes = pd.factorize(np.ravel(_column(X, groups, "groups")))[0]
     if len(codes) != n_epochs:
         raise ValueError(
-            f"groups has {len(codes)} values but there are {n_epochs} epochs."
+            f"groups has {len(codes)} values but there are {n_epochs} epochs. "
+            "groups must hold one value for each."
+        )
+    if codes.min() < 0:
+        raise ValueError(
+            f"The group is missing (NaN) in epochs {listing(np.flatnonzero(codes < 0))}"
+            ", so they cannot be kept with their own. Fill these in, or leave those "
+            "epochs out."
         )
     if not codes.any():
-        raise ValueError("All epochs are in one group. Leave groups out.")
+        raise ValueError(
+            "All epochs are in one group, and leaving one out takes at least two "
+            "labels. Leave `groups` out."
+        )
     return codes
 
 
-def encode_labels(X: Any, y: Any, n_epochs: int) -> tuple[Array, Array]:
-    """Return the classes, and each epoch's index into them."""
-    labels = read_labels(X, y)
-    check_length(labels, n_epochs)
-    classes, codes = np.unique(labels, return_inverse=True)
-    if len(classes) < 2:
+def _column(X: Any, values: Any, argument: str) -> Any:
+    """Look up a metadata column; leave anything but a name as it is."""
+    if not isinstance(values, str):
+        return values
+    if not is_epochs(X):
         raise ValueError(
-            f"The epochs hold only one class, {classes[0]}. Give two or more."
+            f"{argument}={values!r} names a metadata column, but X is an array. Pass "
+            "Epochs, or the column's values."
         )
-    return classes, codes
+    return metadata_columns(stack_epochs(X), values)
 
 
-def read_within_memory(
-    X: Any, y: Any, model: Any, n_patterns: int = 1
-) -> tuple[Any, Array, Layout]:
-    """Return X stacked, and the part that a model picks, if a fit has room for it."""
-    window = model.picks, model.tmin, model.tmax
+def check_room(X: Any, window: tuple[Any, ...], n_patterns: int = 1) -> None:
+    """Refuse, before any copy is made, data too large for a fit of the whole epoch."""
     # Picking channels is slow, and needless here if even all of them would fit.
     is_small = isinstance(X, mne.BaseEpochs) and fits_in_memory(
         (len(X.events), X.info["nchan"], len(X.times)), n_patterns
     )
     if not is_small and (shape := data_shape(X, *window)):
         check_memory(shape, n_patterns)
-    X = stack_epochs(X, y) if is_epochs(X) else X
-    return X, *read_data(X, *window)
 
 
 def read_sample_weight(X: Any, sample_weight: Any, n_epochs: int) -> Array | None:
     """Return a weight for each epoch, from values or a metadata column."""
     if sample_weight is None:
         return None
-    if isinstance(sample_weight, str):
-        sample_weight = np.ravel(metadata_columns(stack_epochs(X), sample_weight))
+    sample_weight = _column(X, sample_weight, "sample_weight")
     try:
         weights = np.asarray(sample_weight).astype(float)
     except (TypeError, ValueError) as error:

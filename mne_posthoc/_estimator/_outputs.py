@@ -43,25 +43,13 @@ class Outputs:
     naves: list[float] | None = None
     events: list[str] | None = None
 
-    def describe(self, X: Any, y: Array, weights: Array | None = None) -> Self:
-        """Add what the training data tell: each pattern's noise, and the event names.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array | None
-            The training data. Only their events are read.
-        y : ndarray
-            The labels as in ``classes``, or the targets.
-        weights : ndarray, shape (n_epochs,) | None
-            The weights of the epochs in the patterns.
-        """
-        y, events = np.asarray(y), None
+    def with_noise(self, y: Array, weights: Array | None = None) -> Self:
+        """Add each pattern's nave, from the labels or targets and their weights."""
         if self.classes is None:
             coding = code_targets(y.astype(float).reshape(len(y), -1))
         else:
             places = {label: place for place, label in enumerate(self.classes)}
             coding = code_classes(np.array([places[v] for v in y.ravel().tolist()]))
-            events = _event_names(X, y.ravel(), self.classes)
         # A pattern is a weighted sum of epochs, whose variance is the sum of squares.
         roots = np.sqrt(np.ones(len(y)) if weights is None else weights)
         columns = coding.columns - np.average(coding.columns, 0, roots**2)
@@ -70,33 +58,25 @@ class Outputs:
         inverse = np.linalg.pinv(roots[:, None] * columns / norms) / norms[:, None]
         variances = np.sum((coding.readout @ inverse * roots) ** 2, axis=1)
         naves = 1 / np.where(variances > 0, variances, 1.0)
-        return replace(self, naves=naves.tolist(), events=events)
+        return replace(self, naves=naves.tolist())
 
-    def pattern(
-        self, rows: Array, layout: Layout, target: Any = None, classes: Any = None
-    ) -> mne.EvokedArray:
+    def pattern(self, rows: Array, layout: Layout, target: Any) -> mne.EvokedArray:
         """Put a target's row of the patterns on the sensors."""
-        values, comment = self.select(rows, target, classes)
-        return to_evoked(
-            values, layout, comment, nave=self.nave(target), is_signal=True
-        )
+        values, comment = self.select(rows, target)
+        nave, is_signal = self.nave(target), layout.unit is None
+        return to_evoked(values, layout, comment, nave=nave, is_signal=is_signal)
 
-    def filter(
-        self, rows: Array, layout: Layout, target: Any = None, classes: Any = None
-    ) -> mne.EvokedArray:
+    def filter(self, rows: Array, layout: Layout, target: Any) -> mne.EvokedArray:
         """Put a target's row of the filters on the sensors."""
-        values, comment = self.select(rows, target, classes)
+        values, comment = self.select(rows, target)
         return to_evoked(values, layout, f"filter: {comment}", nave=self.n_epochs)
 
-    def select(
-        self, rows: Array, target: Any, classes: Array | None = None
-    ) -> tuple[Array, str]:
+    def select(self, rows: Array, target: Any) -> tuple[Array, str]:
         """Return a target's row, and what it is in words.
 
         The first of two classes has no row of its own: it is the other's, negated.
         """
-        labels = self.classes if classes is None else np.asarray(classes).tolist()
-        target = self._label(target, labels)
+        labels, target = self.classes, self._label(target)
         is_first = labels is not None and len(labels) == 2 and target == labels[0]
         row = 0 if is_first else self.index(target)
         if labels is None:
@@ -116,7 +96,7 @@ class Outputs:
 
     def index(self, target: Any) -> int:
         """Find an output by its name, or else by its position."""
-        target = self._label(target, self.classes)
+        target = self._label(target)
         if target is None and len(self.names) == 1:
             return 0
         if target in self.names:
@@ -132,9 +112,9 @@ class Outputs:
             "target=..."
         )
 
-    def _label(self, target: Any, labels: list[Any] | None) -> Any:
+    def _label(self, target: Any) -> Any:
         """Turn the text of a label, or the name of its event, into the label."""
-        if labels and isinstance(target, str):
+        if (labels := self.classes) and isinstance(target, str):
             for words in [str(label) for label in labels], self.events or []:
                 if target in words:
                     return labels[words.index(target)]
@@ -166,13 +146,13 @@ def _contrast(labels: list[Any], place: int) -> str:
     return f"{labels[place]} - {labels[1 - place] if len(labels) == 2 else 'rest'}"
 
 
-def _event_names(X: Any, y: Array, classes: list[Any]) -> list[str] | None:
-    """Name the classes, if y is the event codes and the events have names."""
+def name_events(X: Any, y: Array, kept: Array | None = None) -> list[str] | None:
+    """Name the classes, if y is the codes of the kept events, and those have names."""
     if y.dtype.kind not in "iuf" or not is_epochs(X):
         return None
-    stack = stack_epochs(X)
-    if not np.array_equal(stack.events[:, 2], y):
+    stack, rows = stack_epochs(X), slice(None) if kept is None else kept
+    if not np.array_equal(stack.events[rows, 2], y):
         return None
-    found = stack.event_names
+    found, classes = stack.event_names[rows], np.unique(y)
     names = ["+".join(dict.fromkeys(found[y == label])) for label in classes]
     return None if names == [str(int(label)) for label in classes] else names

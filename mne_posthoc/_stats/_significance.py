@@ -5,7 +5,6 @@ To correct for many times or factors, make each null value the maximum over all 
 """
 
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,12 @@ from .._typing import Array
 
 # Statistics that differ by less are equal, but for the order of their sums.
 _ROUNDING = 1e-12
+_BATCH = 500  # flips at a time, which bounds the memory
 
 
 def check_permutations(count: Any, least: int = 1) -> None:
     """Raise unless this is a number of permutations."""
-    if not isinstance(count, Integral | float) or not count >= least:
+    if not count >= least:
         raise ValueError(f"n_permutations must be {least} or more, got {count!r}.")
 
 
@@ -62,19 +62,21 @@ def flip_signs(
     rng : numpy.random.Generator
         What draws them.
     """
-    # The argument's first name, which all supported versions of SciPy know.
-    null = stats.permutation_test(
+    if 2**n > n_permutations:
+        # SciPy would draw other flips for a seed, and so change published p-values.
+        signs = 1.0 - 2 * rng.integers(2, size=(n_permutations + 1, n))[1:]
+        batches = np.array_split(signs, 1 + len(signs) // _BATCH)
+        return np.concatenate([statistic(batch) for batch in batches])
+    every = stats.permutation_test(
         (np.ones(n),),
         lambda signs, axis: statistic(np.atleast_2d(signs)).reshape(signs.shape[:-1]),
         permutation_type="samples",
         vectorized=True,
-        n_resamples=n_permutations,
-        batch=500,
-        random_state=rng,
-    ).null_distribution
-    if 2**n > n_permutations:
-        return null
-    return np.delete(null, np.abs(null - statistic(np.ones((1, n)))).argmin())
+        n_resamples=np.inf,
+        batch=_BATCH,
+    )
+    null = every.null_distribution
+    return np.delete(null, np.abs(null - every.statistic).argmin())
 
 
 def sign_flip_p(

@@ -12,24 +12,26 @@ from sklearn.base import TransformerMixin
 from .._arrays._context import Context
 from .._arrays._layout import Layout
 from .._arrays._scaling import standardise
-from .._estimator._base import SensorModel
-from .._estimator._inputs import read_within_memory
+from .._estimator._base import FilterModel
+from .._estimator._inputs import TrainingSet, check_room
 from .._estimator._outputs import Outputs
 from .._matching._evoked import Matched, match_evoked
 from .._typing import Array
 from ..covariance import SpatioTemporal
+from ..linear._calibration import centre
 from ..linear._coding import code_targets
 from ..linear._parameters import is_auto
 from ..linear._plan import plan_by_size
 from ..linear._tuner import Tuner, output_power
 from ..linear.noise._covariance import invert_gain
+from ._inner_cv import plan_folds_of
 from ._modifications import prepare_modifications
 
 _FEWEST_EPOCHS = 4
 _DEFLATIONS = 2
 
 
-class Beamformer(TransformerMixin, SensorModel):
+class Beamformer(TransformerMixin, FilterModel):
     """Measure the amplitude of a template in each epoch, without labels.
 
     This is a linearly constrained minimum variance (LCMV) beamformer over channels and
@@ -90,6 +92,8 @@ class Beamformer(TransformerMixin, SensorModel):
     (40, 1)
     """
 
+    _dimensions = ()
+
     def __init__(
         self,
         template: Any,
@@ -109,7 +113,9 @@ class Beamformer(TransformerMixin, SensorModel):
         self.tmax = tmax
         self.forward = forward
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, *, sample_weight: Any = None
+    ) -> Self:
         """Estimate the covariance, and build the filters.
 
         Parameters
@@ -118,6 +124,12 @@ class Beamformer(TransformerMixin, SensorModel):
             The data.
         y : None
             Not used.
+        groups : array-like | str | None
+            The block or run of each epoch, or its metadata column. The splits on which
+            the covariance is tuned keep a group together.
+        sample_weight : array-like | str | None
+            The weight of each epoch in the covariance, or its metadata column. An epoch
+            with weight zero is left out.
 
         Returns
         -------
@@ -125,13 +137,11 @@ class Beamformer(TransformerMixin, SensorModel):
             The fitted model.
         """
         templates = _by_name(self.template)
-        _, data, layout = read_within_memory(X, None, self, len(templates))
-        if len(data) < _FEWEST_EPOCHS:
-            raise ValueError(
-                f"Too few epochs: got n_samples={len(data)}, and a covariance needs at "
-                f"least {_FEWEST_EPOCHS}."
-            )
-        standard = standardise(data, layout, self.scaling)
+        check_room(X, (self.picks, self.tmin, self.tmax), len(templates))
+        training = self._read_training(X, None, groups, sample_weight)
+        training.check_size(_FEWEST_EPOCHS, "a covariance")
+        data, layout = training.data, training.layout
+        standard = standardise(data, layout, self.scaling, None, training.weights)
         context = Context(layout, standard.epochs, standard.scale)
         matched = [
             match_evoked(template, context, self, self.forward)
@@ -140,7 +150,7 @@ class Beamformer(TransformerMixin, SensorModel):
         context, kept = _covered(context, matched)
         patterns = np.stack([one.values[kept] for one in matched])
         filters = np.zeros((len(patterns), *layout.shape))
-        filters[:, *kept] = self._solve(context, patterns)
+        filters[:, *kept] = self._solve(context, patterns, training)
         # Templates that cover the same channels and times were cleaned alike.
         if all(
             (one.channels.sum(), one.samples.sum()) == patterns.shape[1:]
@@ -148,7 +158,7 @@ class Beamformer(TransformerMixin, SensorModel):
         ):
             filters = matched[0].cleaning.absorbed(filters)
 
-        self._layout = layout
+        self._remember(training)
         comments = [f"template {name}" for name in templates]
         naves = [getattr(one, "nave", len(data)) for one in templates.values()]
         self._outputs = Outputs(list(templates), comments, len(data), naves=naves)
@@ -156,10 +166,9 @@ class Beamformer(TransformerMixin, SensorModel):
         self.intercept_ = np.zeros(len(filters))
         self.pattern_ = np.stack([one.values.ravel() for one in matched])
         self.initial_pattern_ = self.pattern_
-        self.n_features_in_ = layout.n_features
         return self
 
-    def _solve(self, context: Context, patterns: Array) -> Array:
+    def _solve(self, context: Context, patterns: Array, training: TrainingSet) -> Array:
         """Tune the covariance; return filters at unit gain, shaped as the patterns."""
         n, q, scale = len(context.data), len(patterns), context.scale.ravel()
         scaled = patterns.reshape(q, -1) / scale
@@ -176,8 +185,12 @@ class Beamformer(TransformerMixin, SensorModel):
 
         order = code_targets(np.tile(np.arange(n, dtype=float)[:, None], q))
         plan = plan_by_size(order, len(scale), False)
+        if training.groups is not None:
+            plan = plan_folds_of(None, training.groups, order.columns[:, 0])
         part, share = rotated[plan.chosen], len(plan.chosen) / n
-        splits = plan.splits(part - part.mean(axis=0))
+        roots = np.sqrt(np.ones(n) if training.weights is None else training.weights)
+        roots = roots[plan.chosen]
+        splits = plan.splits(centre(part / roots[:, None], roots**2), roots)
         values, loss, _ = Tuner(
             splits,
             replace(covariance, targets=share * covariance.targets),

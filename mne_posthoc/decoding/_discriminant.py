@@ -1,7 +1,7 @@
 """Spatial discriminants in which every sample of an epoch is an observation.
 
 The data are (n_epochs, n_channels, n_times), centred and scaled by channel, and the
-labels are zeros and ones.
+labels are zeros and ones. ``counts`` are the weights of the epochs.
 
 A held-out score is the epoch's mean less that of the training epochs, times a filter
 whose output has unit variance on the training samples (the ridge counted in). The
@@ -27,40 +27,60 @@ def as_samples(data: Array) -> Array:
     return data.transpose(0, 2, 1).reshape(-1, data.shape[1])
 
 
-def ledoit_wolf_shrinkage(data: Array) -> float:
+def ledoit_wolf_shrinkage(data: Array, counts: Array) -> float:
     """Estimate the shrinkage, with epochs and not samples as the independent units."""
-    n_epochs, n_channels, n_times = data.shape
-    samples = as_samples(data)
-    covariance = samples.T @ samples / len(samples)
+    (n_epochs, n_channels, n_times), total = data.shape, counts.sum()
+    covariance = _scatter(data, counts) / (total * n_times)
     size = np.sum(covariance**2)
     spread = size - np.trace(covariance) ** 2 / n_channels
-    each = sum(
-        np.sum((block.mT @ block if n_times < n_channels else block @ block.mT) ** 2)
-        for block in (data[rows] for rows in _blocks(n_epochs))
-    )
-    error = (each / n_times**2 / n_epochs - size) / n_epochs
+    each = 0.0
+    for rows in _blocks(n_epochs):
+        block = data[rows]
+        products = block.mT @ block if n_times < n_channels else block @ block.mT
+        each += counts[rows] @ np.sum(products**2, axis=(1, 2))
+    error = (each / n_times**2 / total - size) / total
     return float(np.clip(error / spread, 0, 1)) if spread > 0 else 1.0
 
 
-def ridge_penalty(data: Array, shrinkage: float) -> float:
+def _scatter(data: Array, counts: Array) -> Array:
+    """Return the weighted sum of the samples' products between channels."""
+    samples = as_samples(data * np.sqrt(counts)[:, None, None])
+    return samples.T @ samples
+
+
+def label_variance(y: Array, counts: Array) -> float:
+    """Return the variance of the labels, which scales a logistic penalty to LDA's."""
+    share = np.average(y, weights=counts)
+    return float(share * (1 - share))
+
+
+def ridge_penalty(n_samples: float, shrinkage: float) -> float:
     """Return what shrinking adds to the diagonal of the samples' scatter matrix."""
     shrinkage = np.clip(shrinkage, _LEAST_SHRINKAGE, 0.999)
-    return float(shrinkage / (1 - shrinkage) * data.shape[0] * data.shape[2])
+    return float(shrinkage / (1 - shrinkage) * n_samples)
 
 
-def fit_lda(data: Array, y: Array, ridge: float) -> tuple[Array, float]:
+def fit_lda(data: Array, y: Array, ridge: float, counts: Array) -> tuple[Array, float]:
     """Return the filter and intercept of a sample's Gaussian log odds."""
-    means = np.array([data[y == label].mean(axis=(0, 2)) for label in (0, 1)])
-    residuals = as_samples(data - means[y][:, :, None])
-    scatter = residuals.T @ residuals + ridge * np.eye(data.shape[1])
-    root = linalg.cho_factor(scatter)
-    weights = len(residuals) * linalg.cho_solve(root, means[1] - means[0])
-    return weights, np.log(y.mean() / (1 - y.mean())) - weights @ means.mean(axis=0)
+    members = counts * (y == [[0], [1]])
+    totals = members.sum(axis=1)
+    means = members @ data.mean(axis=2) / totals[:, None]
+    scatter = _scatter(data - means[y][:, :, None], counts)
+    root = linalg.cho_factor(scatter + ridge * np.eye(data.shape[1]))
+    weights = totals.sum() * data.shape[2] * linalg.cho_solve(root, means[1] - means[0])
+    return weights, np.log(totals[1] / totals[0]) - weights @ means.mean(axis=0)
 
 
-def fit_logistic(data: Array, y: Array, ridge: float) -> tuple[Array, float]:
+def fit_logistic(
+    data: Array, y: Array, ridge: float, counts: Array
+) -> tuple[Array, float]:
     """Return the filter and intercept of a logistic regression of the samples."""
-    weights = logistic_mode(*_logistic_problem(data, y, ridge))[0]
+    design, targets, prior = _logistic_problem(
+        data, y, ridge * label_variance(y, counts)
+    )
+    weights = logistic_mode(design, targets, prior, None, counts.repeat(data.shape[2]))[
+        0
+    ]
     return weights[:-1], weights[-1]
 
 
@@ -91,21 +111,23 @@ def lda_left_out(data: Array, labels: Array, ridge: float) -> Array:
     return scores * np.sqrt((n_epochs - 1) * n_times)
 
 
-def lda_held_out(train: Array, labels: Array, test: Array, ridge: float) -> Array:
+def lda_held_out(
+    train: Array, labels: Array, test: Array, ridge: float, counts: Array
+) -> Array:
     """Score test epochs as :func:`lda_left_out` does, for each labelling."""
-    centre = train.mean(axis=(0, 2))
-    samples = as_samples(train) - centre
-    root = linalg.cho_factor(samples.T @ samples + ridge * np.eye(len(centre)))
-    total = train.mean(axis=2).T @ (labels - labels.mean(axis=0))
-    weights = linalg.cho_solve(root, total)
-    variance = np.sum(weights * total, axis=0) / len(samples)
+    means = train.mean(axis=2)
+    centre = np.average(means, 0, counts)
+    scatter = _scatter(train - centre[:, None], counts) + ridge * np.eye(len(centre))
+    total = (counts * means.T) @ (labels - np.average(labels, 0, counts))
+    weights = linalg.cho_solve(linalg.cho_factor(scatter), total)
+    variance = np.sum(weights * total, axis=0) / (counts.sum() * train.shape[2])
     return per_deviation((test.mean(axis=2) - centre) @ weights, variance)
 
 
 def logistic_left_out(data: Array, y: Array, ridge: float) -> Array:
     """Leave out each epoch by one Newton step, and refit where that step is long."""
     n_epochs, _, n_times = data.shape
-    design, targets, precision = _logistic_problem(data, y, ridge)
+    design, targets, precision = _logistic_problem(data, y, ridge * y.var())
     weights, root, _ = logistic_mode(design, targets, precision)
     inverse_root = linalg.lapack.dtrtri(root, lower=True)[0]
     white = (design @ inverse_root.T).reshape(n_epochs, n_times, -1).mT
@@ -134,10 +156,10 @@ def per_deviation(outputs: Array, variance: Array) -> Array:
     return outputs / np.sqrt(np.where(variance > 0, variance, np.inf))
 
 
-def _logistic_problem(data: Array, y: Array, ridge: float) -> tuple[Array, ...]:
-    """Return design, targets and a penalty that shrinks as LDA's does at chance."""
+def _logistic_problem(data: Array, y: Array, penalty: float) -> tuple[Array, ...]:
+    """Return design, targets and the precision of the prior on each weight."""
     samples = as_samples(data)
-    precision = np.r_[np.full(data.shape[1], ridge * y.var()), 1e-8]
+    precision = np.r_[np.full(data.shape[1], penalty), 1e-8]
     return np.c_[samples, np.ones(len(samples))], y.repeat(data.shape[2]), precision
 
 

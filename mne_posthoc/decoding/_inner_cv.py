@@ -36,12 +36,20 @@ def plan_inner_cv(
         return plan
     if isinstance(cv, LeaveOneOut) and groups is None:
         return Plan(np.arange(n))
+    y = coding.columns[:, 0] if coding.labels is None else coding.labels
+    plan = plan_folds_of(cv, groups, y, classify=coding.labels is not None)
+    _check_targets_vary(plan.folds or [], coding)
+    return plan
+
+
+def plan_folds_of(
+    cv: Any, groups: Array | None, y: Array, classify: bool = False
+) -> Plan:
+    """Take the folds that cv gives, or without it up to ten of whole groups."""
     if cv is None and groups is not None:
         cv = min(10, len(np.unique(groups)))
-    y = coding.columns[:, 0] if coding.labels is None else coding.labels
-    folds = read_cv(cv, y, groups, classify=coding.labels is not None)
-    _check_targets_vary(check_folds(folds, groups), coding)
-    return Plan(np.arange(n), folds, f"{len(folds)} folds")
+    folds = check_folds(read_cv(cv, y, groups, classify=classify), groups)
+    return Plan(np.arange(len(y)), folds, f"{len(folds)} folds")
 
 
 def _check_targets_vary(folds: Folds, coding: Coding) -> None:

@@ -7,18 +7,14 @@ from typing import Any, Self
 import mne
 import numpy as np
 from scipy.linalg import helmert
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._epochs import is_epochs, stack_epochs
-from .._arrays._evoked import to_evoked
-from .._arrays._layout import Layout, read_data
+from .._arrays._layout import Layout
 from .._arrays._scaling import feature_scale
-from .._estimator._base import EpochsClassifierMixin
-from .._estimator._declaration import Declaration, Declares
-from .._estimator._inputs import encode_labels, read_groups
+from .._estimator._base import SensorClassifierMixin, SensorModel
+from .._estimator._declaration import Declaration
+from .._estimator._inputs import TrainingSet
 from .._stats._folds import held_out_folds
-from .._storage import SaveMixin
 from .._text import joined, listing
 from .._typing import Array, Tunable
 from ..features._band_power import BandPower, read_days
@@ -31,90 +27,7 @@ _DECIBELS = 10 / np.log(10)
 Regressions = list[list[LogisticPosterior]]
 
 
-class BandInputsMixin:
-    """The part of the Gaussian process classifier that reads its inputs."""
-
-    bands: Any
-    day: str | None
-    new_days: str
-    picks: Any
-    tmin: float | None
-    tmax: float | None
-    pattern_: Array
-
-    def _fit_features(self, X: Any) -> tuple[Array, Array]:
-        """Return z-scores (n_epochs, n_channels, n_bands) and what each is worth."""
-        if is_epochs(X):
-            power = BandPower(
-                self.bands,
-                day=self.day,
-                new_days=self.new_days,
-                standardize=True,
-                picks=self.picks,
-                tmin=self.tmin,
-                tmax=self.tmax,
-            )
-            features = np.asarray(power.fit_transform(X))  # set_config may give a table
-            self.band_power_: BandPower | None = power
-            self.bands_, self._layout = power.bands_, power._layout
-            scale = np.broadcast_to(power.scale_, features.shape)
-            if power.days_:
-                rows = np.searchsorted(power.days_, read_days(X, self.day))
-                scale = power.day_scale_[rows]
-            shape = (len(features), -1, len(self.bands_))
-            return features.reshape(shape), _DECIBELS * scale.reshape(shape)
-        data, self._layout = read_data(X, self.picks, self.tmin, self.tmax)
-        if data.ndim == 3 or self.day is not None or self.bands != "auto":
-            raise ValueError(
-                "An array has no sampling rate or metadata, so it must hold ready "
-                "features, (n_epochs, n_features), with bands and day left unset. Pass "
-                "Epochs instead: mne.EpochsArray(data, info)."
-            )
-        self.band_power_, self.bands_ = None, {}
-        self.n_features_in_ = self._layout.n_features
-        self._mean = data.mean(axis=0)
-        self._scale = feature_scale(data - self._mean, self._mean, "feature")
-        features = ((data - self._mean) / self._scale)[:, :, None]
-        return features, np.broadcast_to(self._scale[:, None], features.shape)
-
-    def _features(self, X: Any) -> tuple[Array, Array]:
-        """Return the z-scores and the day indicator of new data."""
-        check_is_fitted(self)
-        if self.band_power_ is None:
-            data = self._layout.extract(X, type(self).__name__)
-            features = (data - self._mean) / self._scale
-        else:
-            X = stack_epochs(X)
-            features = np.asarray(self.band_power_.transform(X))
-        features = features.reshape(len(features), *self.pattern_.shape[1:])
-        return features, self._day_indicator(X, len(features))
-
-    def _day_indicator(self, X: Any, n_epochs: int) -> Array:
-        """Put the days at equal distances around zero: two days at +1 and -1."""
-        if self.band_power_ is None or len(self.band_power_.days_) < 2:
-            return np.empty((n_epochs, 0))
-        known = np.array(self.band_power_.days_)
-        days = read_days(X, self.band_power_.day)
-        return (days[:, None] == known) @ (np.sqrt(2) * helmert(len(known)).T)
-
-    def _check_days(self, X: Any, codes: Array) -> None:
-        """Warn if standardising a day would take its class away."""
-        if self.day is None:
-            return
-        days = read_days(X, self.day)
-        if alone := [d for d in np.unique(days) if np.ptp(codes[days == d]) == 0]:
-            warnings.warn(
-                f"The days {listing(alone)} hold only one class. Standardising them "
-                "removes that class's effect, and the day indicator gives the class "
-                "away. Use days that hold several classes, or day=None.",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-
-
-class LatentGPClassifier(
-    Declares, SaveMixin, EpochsClassifierMixin, BandInputsMixin, BaseEstimator
-):
+class LatentGPClassifier(SensorClassifierMixin, SensorModel):
     """Classify epochs by their band power, with a multi-class Gaussian process.
 
     For each class and band, a Bayesian logistic regression of the class against the
@@ -186,6 +99,9 @@ class LatentGPClassifier(
     'class 2 - class 1, alpha'
     """
 
+    _dimensions = (2,)
+    _lists_both_classes = True
+
     def __init__(
         self,
         bands: Any = "auto",
@@ -234,12 +150,12 @@ class LatentGPClassifier(
             )
         check_tunable("length_scale", self.length_scale)
         check_tunable("variance", self.variance)
-        X = stack_epochs(X, y) if is_epochs(X) else X
-        features, scale = self._fit_features(X)
-        classes, codes = encode_labels(X, y, len(features))
-        self._remember_labels(X, y, classes, codes)
+        training = self._read_training(X, y, groups)
+        X, codes = training.source, training.labels
+        features, scale = self._fit_features(training)
+        self._remember(training)
         self._check_days(X, codes)
-        cv, folds, groups = self.cv, None, read_groups(X, groups, len(codes))
+        cv, folds, groups = self.cv, None, training.groups
         if cv is None and groups is not None:
             cv = min(5, groups.max() + 1)
         if cv is not None and self.latents == "held_out":
@@ -320,41 +236,17 @@ class LatentGPClassifier(
             np.c_[means.reshape(len(means), -1), indicator]
         )
 
-    def decision_function(self, X: Any) -> Array:
-        """Compute the log odds of each class against the rest.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data like the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs, n_classes) or (n_epochs,)
-            With two classes, only those of ``classes_[1]``.
-        """
+    def _apply(self, X: Any) -> Array:
+        """Return the log odds of each class against the rest."""
         probability = self.predict_proba(X).clip(min=np.finfo(float).tiny)
         odds = np.log(probability / (probability @ (1 - np.eye(len(self.classes_)))))
-        return odds[:, 1] if len(self.classes_) == 2 else odds
+        return odds[:, 1:] if len(self.classes_) == 2 else odds
 
-    def predict(self, X: Any) -> Array:
-        """Predict the most probable class.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data like the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs,)
-            The class labels.
-        """
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
+    def _patterns(self, kind: str) -> Array:
+        return super()._patterns(kind)[len(self.classes_) == 2 :]
 
     def get_pattern(
-        self, target: Any = None, *, band: str | None = None
+        self, target: Any = None, kind: str = "modified", *, band: str | None = None
     ) -> mne.EvokedArray:
         """Return the change of power that a class's regressions look for.
 
@@ -362,6 +254,8 @@ class LatentGPClassifier(
         ----------
         target : str | int | None
             The class. With two classes, None means ``classes_[1]``.
+        kind : {"modified", "initial"}
+            Both give the same, since this model modifies nothing.
         band : str | None
             One band by name, or None for all.
 
@@ -369,27 +263,34 @@ class LatentGPClassifier(
         -------
         mne.EvokedArray
             The class minus the rest, **in decibels**, with one sample for each band in
-            the order of ``bands_``; its times mean nothing. Draw it with
+            the order of ``bands_``; its times only count the bands. Draw it with
             :func:`~mne_posthoc.viz.plot_band_patterns`.
         """
-        check_is_fitted(self)
+        if band is None:
+            return super().get_pattern(target, kind)
         outputs = self._named_outputs()
-        values, comment = outputs.select(self.pattern_[-len(outputs.names) :], target)
-        if band is not None:
-            if band not in self.bands_:
-                raise ValueError(
-                    f"band must be one of {listing(self.bands_)}, got {band!r}."
-                )
-            values = values[:, list(self.bands_).index(band)]
-            comment += f", {band}"
-        layout = self._layout.along("band", [band] if band else self.bands_, "dB")
-        return to_evoked(values, layout, comment, nave=outputs.nave(target))
+        if band not in self.bands_:
+            raise ValueError(
+                f"band must be one of {listing(self.bands_)}, got {band!r}."
+            )
+        rows = self._patterns(kind)[
+            :, list(self.bands_).index(band) :: len(self.bands_)
+        ]
+        pattern = outputs.pattern(
+            rows, self._layout.along("band", [band], "dB"), target
+        )
+        pattern.comment += f", {band}"
+        return pattern
 
-    def get_patterns(self, *, band: str | None = None) -> dict[Any, mne.EvokedArray]:
+    def get_patterns(
+        self, kind: str = "modified", *, band: str | None = None
+    ) -> dict[Any, mne.EvokedArray]:
         """Return the pattern of every class.
 
         Parameters
         ----------
+        kind : {"modified", "initial"}
+            Both give the same, since this model modifies nothing.
         band : str | None
             One band by name, or None for all.
 
@@ -398,8 +299,8 @@ class LatentGPClassifier(
         dict of mne.EvokedArray
             By class, as from :meth:`get_pattern`.
         """
-        check_is_fitted(self)
-        return {c: self.get_pattern(c, band=band) for c in self.classes_.tolist()}
+        self._check_fitted()
+        return {c: self.get_pattern(c, kind, band=band) for c in self.classes_.tolist()}
 
     @property
     def _pattern_layout(self) -> Layout:
@@ -417,6 +318,74 @@ class LatentGPClassifier(
             "latent value."
         )
         return replace(super()._declare(), methods=(sentence,))
+
+    def _fit_features(self, training: TrainingSet) -> tuple[Array, Array]:
+        """Return z-scores (n_epochs, n_channels, n_bands) and what each is worth."""
+        X, data = training.source, training.data
+        if is_epochs(X):
+            power = BandPower(
+                self.bands,
+                day=self.day,
+                new_days=self.new_days,
+                standardize=True,
+                picks=self.picks,
+                tmin=self.tmin,
+                tmax=self.tmax,
+            )
+            features = power._fit(X, data, training.layout)
+            self.band_power_: BandPower | None = power
+            self.bands_ = power.bands_
+            scale = np.broadcast_to(power.scale_, features.shape)
+            if power.days_:
+                rows = np.searchsorted(power.days_, read_days(X, self.day))
+                scale = power.day_scale_[rows]
+            shape = (len(features), -1, len(self.bands_))
+            return features.reshape(shape), _DECIBELS * scale.reshape(shape)
+        if data.ndim == 3 or self.day is not None or self.bands != "auto":
+            raise ValueError(
+                "An array has no sampling rate or metadata, so it must hold ready "
+                "features, (n_epochs, n_features), with bands and day left unset. Pass "
+                "Epochs instead: mne.EpochsArray(data, info)."
+            )
+        self.band_power_, self.bands_ = None, {}
+        self._mean = data.mean(axis=0)
+        self._scale = feature_scale(data - self._mean, self._mean, "feature")
+        features = ((data - self._mean) / self._scale)[:, :, None]
+        return features, np.broadcast_to(self._scale[:, None], features.shape)
+
+    def _features(self, X: Any) -> tuple[Array, Array]:
+        """Return the z-scores and the day indicator of new data."""
+        self._check_fitted()
+        if self.band_power_ is None:
+            data = self._read(X)
+            features = (data - self._mean) / self._scale
+        else:
+            X = stack_epochs(X)
+            features = np.asarray(self.band_power_.transform(X))
+        features = features.reshape(len(features), *self.pattern_.shape[1:])
+        return features, self._day_indicator(X, len(features))
+
+    def _day_indicator(self, X: Any, n_epochs: int) -> Array:
+        """Put the days at equal distances around zero: two days at +1 and -1."""
+        if self.band_power_ is None or len(self.band_power_.days_) < 2:
+            return np.empty((n_epochs, 0))
+        known = np.array(self.band_power_.days_)
+        days = read_days(X, self.band_power_.day)
+        return (days[:, None] == known) @ (np.sqrt(2) * helmert(len(known)).T)
+
+    def _check_days(self, X: Any, codes: Array) -> None:
+        """Warn if standardising a day would take its class away."""
+        if self.day is None:
+            return
+        days = read_days(X, self.day)
+        if alone := [d for d in np.unique(days) if np.ptp(codes[days == d]) == 0]:
+            warnings.warn(
+                f"The days {listing(alone)} hold only one class. Standardising them "
+                "removes that class's effect, and the day indicator gives the class "
+                "away. Use days that hold several classes, or day=None.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
 
 
 def band_designs(features: Array, indicator: Array) -> list[Array]:

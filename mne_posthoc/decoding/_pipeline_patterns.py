@@ -15,8 +15,8 @@ from .._arrays._epochs import EpochsStack, is_epochs, stack_epochs
 from .._arrays._layout import Layout, read_data
 from .._arrays._pipelines import flat_steps
 from .._arrays._targets import resolve_targets
-from .._estimator._base import SensorModel
-from .._estimator._outputs import Outputs, name_classes, name_targets
+from .._estimator._base import FilterModel
+from .._estimator._outputs import Outputs, name_classes, name_events, name_targets
 from .._typing import Array
 from ..features._vectorizer import EpochsVectorizer
 from ..linear._base_model import is_affine, model_outputs, probe_weights, unwrap
@@ -73,8 +73,8 @@ class LinearTail:
     def outputs(self, data: Array) -> Array:
         """Return the (n_epochs, n_outputs) class scores or predictions."""
         final, features = self.steps[-1], self.features(data)
-        if isinstance(final, SensorModel):
-            return final._apply(features)
+        if _is_traced(final):  # without the intercepts, and summed over any times
+            return final._read(features).reshape(len(data), -1) @ final._filters().T
         return model_outputs(final, features)
 
 
@@ -137,7 +137,7 @@ def _enter(steps: list[Any], stack: EpochsStack) -> LinearTail:
     first = steps[0]
     if isinstance(first, OneVsRestClassifier):  # it hands the epochs on as they are
         first = first.estimators_[0]
-    if isinstance(first, EpochsVectorizer | SensorModel):
+    if isinstance(first, EpochsVectorizer) or _is_traced(first):
         layout = first._layout
         if layout.info is not None:
             return LinearTail(steps, layout.extract(stack), layout, stack)
@@ -248,13 +248,12 @@ def get_pattern(
             target, **({} if kind == "modified" else {"kind": kind})
         )
     tail = find_linear_tail(steps, epochs)
-    if isinstance(final, SensorModel):
-        outputs = _with_event_names(final._outputs, tail)
+    if _is_traced(final):
+        outputs = _with_event_names(final._named_outputs(), tail)
         patterns = _to_sensors(final._patterns(kind), tail)
     else:
         patterns, outputs = _foreign_patterns(tail, y)
-    classes = final.classes_ if is_classifier(final) else None
-    pattern = outputs.pattern(patterns, tail.layout, target, classes)
+    pattern = outputs.pattern(patterns, tail.layout, target)
     pattern.comment += tail.space
     return pattern
 
@@ -304,18 +303,20 @@ def get_filter(
     tail = find_linear_tail(steps, epochs)
     weights = probe_weights(tail.outputs, tail.data)
     outputs = _name_outputs(final, len(weights), len(tail.data))
-    classes = final.classes_ if is_classifier(final) else None
-    if classes is not None:
-        outputs = _with_event_names(outputs, tail)
-    evoked = outputs.filter(weights, tail.layout, target, classes)
+    evoked = _with_event_names(outputs, tail).filter(weights, tail.layout, target)
     evoked.comment += tail.space
     return evoked
 
 
 def _knows_its_sensors(model: Any) -> bool:
-    if isinstance(model, SensorModel):
+    if _is_traced(model):
         return model._layout.info is not None
     return hasattr(model, "get_pattern")
+
+
+def _is_traced(model: Any) -> bool:
+    """Tell whether a model of ours has a weight and a pattern for each input value."""
+    return isinstance(model, FilterModel) and model._pattern_layout is model._layout
 
 
 def _with_event_names(outputs: Outputs, tail: LinearTail) -> Outputs:
@@ -326,7 +327,7 @@ def _with_event_names(outputs: Outputs, tail: LinearTail) -> Outputs:
         tail.outputs(tail.data), places
     ):
         return outputs
-    return replace(outputs, events=outputs.describe(tail.epochs, codes).events)
+    return replace(outputs, events=name_events(tail.epochs, codes))
 
 
 def _to_sensors(patterns: Array, tail: LinearTail) -> Array:
@@ -369,8 +370,8 @@ def _response(tail: LinearTail, values: Array) -> Array:
 
 
 def _name_outputs(final: Any, n_outputs: int, n_epochs: int) -> Outputs:
-    if isinstance(final, SensorModel):
-        return final._outputs
+    if _is_traced(final):
+        return final._named_outputs()
     if is_classifier(final):
         outputs = name_classes(np.asarray(final.classes_), n_epochs)
         if len(outputs.names) != n_outputs:
@@ -390,12 +391,16 @@ def _foreign_patterns(tail: LinearTail, y: Any) -> tuple[Array, Outputs]:
     if is_classifier(final):
         labels, source = _labels(tail, y, scores)
         coding = code_classes(labels)
-        outputs = replace(outputs, comments=[c + source for c in outputs.comments])
-        outputs = outputs.describe(tail.epochs, np.asarray(final.classes_)[labels])
+        y, comments = (
+            np.asarray(final.classes_)[labels],
+            [c + source for c in outputs.comments],
+        )
+        events = name_events(tail.epochs, y)
+        outputs = replace(outputs, comments=comments, events=events).with_noise(y)
     elif y is None:
         coding = code_targets(scores)
         comments = [f"{comment}, as predicted" for comment in outputs.comments]
-        outputs = replace(outputs, comments=comments).describe(None, scores)
+        outputs = replace(outputs, comments=comments).with_noise(scores)
     else:
         values, names = resolve_targets(tail.epochs, y, classes=False)
         if values.size != scores.size:
@@ -404,7 +409,7 @@ def _foreign_patterns(tail: LinearTail, y: Any) -> tuple[Array, Outputs]:
                 f"{values.shape}. Pass the y that it was fitted on."
             )
         coding = code_targets(values.astype(float).reshape(scores.shape))
-        outputs = name_targets(names, scores.shape[1], n).describe(None, values)
+        outputs = name_targets(names, scores.shape[1], n).with_noise(values)
     data = tail.data.reshape(n, -1)
     # With the outputs as extra features, the weights that pick them out are the model.
     scores = (scores - scores.mean(axis=0)) @ coding.expand.T

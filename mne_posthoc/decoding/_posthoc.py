@@ -1,37 +1,21 @@
 """The post-hoc estimators, which filter all channels and times at once."""
 
-from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import TransformerMixin, clone
 from sklearn.multiclass import OneVsRestClassifier
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
 
 from .._arrays._context import Context
-from .._arrays._epochs import check_length, names_columns
-from .._arrays._layout import Layout
 from .._arrays._scaling import standardise
-from .._arrays._targets import resolve_targets
-from .._estimator._base import LinearClassifierMixin, LinearRegressorMixin, SensorModel
+from .._estimator._base import FilterModel, SensorClassifierMixin, SensorRegressorMixin
 from .._estimator._declaration import Declaration, name_steps
-from .._estimator._inputs import (
-    class_weights,
-    read_groups,
-    read_sample_weight,
-    read_within_memory,
-)
-from .._estimator._outputs import Outputs, name_classes, name_targets
-from .._stats._folds import restrict_splits
-from .._text import listing
+from .._estimator._inputs import TrainingSet, check_room, class_weights
 from .._typing import Array
 from ..covariance import Shrinkage
 from ..linear._base_model import unwrap
 from ..linear._calibration import check_normalizer
-from ..linear._coding import Coding, code_classes, code_targets
 from ..linear._fit import Problem, fit_posthoc
 from ..linear._parameters import is_auto
 from ._adaptation import Adaptation, check_adapt
@@ -127,12 +111,10 @@ _MEANINGS = {
 }
 
 
-class PostHocModel(TransformerMixin, SensorModel, ABC):
+class PostHocModel(TransformerMixin, FilterModel):
     """Take a linear model apart, modify the parts, and put it together again."""
 
     _objectives: ClassVar[tuple[str, ...]] = ("auto", "pearson", "squared_error")
-    _has_classes: ClassVar[bool] = False
-    _columns: Any = None  # the metadata columns that y named at fit
     epoch_weights_: Array | None = None  # older files have none
 
     def __init__(
@@ -198,50 +180,21 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
         self : object
             The fitted model.
         """
-        X, data, layout = read_within_memory(X, y, self)
-        columns = y if names_columns(y, len(data)) else None
-        y, names = resolve_targets(X, y, classes=self._has_classes)
-        groups = read_groups(X, groups, len(data))
+        check_room(X, (self.picks, self.tmin, self.tmax))
+        training = self._read_training(X, y, groups, sample_weight)
         if unlabelled is not None:
-            unlabelled = layout.extract(unlabelled, type(self).__name__)
-        weights = read_sample_weight(X, sample_weight, len(data))
-        self._fit_array(data, layout, y, groups, names, unlabelled, weights)
-        self._outputs = self._outputs.describe(X, y, weights)
-        self._columns = columns
-        if isinstance(X, pd.DataFrame) and all(isinstance(n, str) for n in X.columns):
-            self.feature_names_in_ = np.array(X.columns, dtype=object)
-        elif hasattr(self, "feature_names_in_"):
-            del self.feature_names_in_
-        return self
+            unlabelled = training.layout.extract(unlabelled, type(self).__name__)
+        return self._fit(training, unlabelled)
 
-    def _fit_array(
-        self,
-        data: Array,
-        layout: Layout,
-        y: Array,
-        groups: Array | None = None,
-        names: list[str] | None = None,
-        unlabelled: Array | None = None,
-        sample_weight: Array | None = None,
-    ) -> Self:
+    def _fit(self, training: TrainingSet, unlabelled: Array | None = None) -> Self:
         """Fit on data that have been read already."""
         self._check_settings()
-        check_length(y, len(data))
-        cv, kept = self.cv, np.ones(len(data), dtype=bool)
-        if sample_weight is not None and not sample_weight.all():
-            kept = sample_weight > 0
-            data, y, sample_weight = data[kept], y[kept], sample_weight[kept]
-            cv = restrict_splits(cv, kept)
-            groups = None if groups is None else groups[kept]
-        if len(data) < _FEWEST_EPOCHS:
-            raise ValueError(
-                f"Too few epochs: got n_samples={len(data)}, and tuning on left-out "
-                f"epochs needs at least {_FEWEST_EPOCHS}."
-            )
-        y, plain_coding, outputs, classes = self._code(y, names, sample_weight)
+        training.check_size(_FEWEST_EPOCHS, "tuning on left-out epochs")
+        data, layout, plain_coding = training.data, training.layout, training.coding
+        classes = training.classes if training.has_classes else None
         robust = is_robust(self, has_time_axis(layout))
         plain = standardise(
-            data, layout, self.scaling, unlabelled, sample_weight, robust
+            data, layout, self.scaling, unlabelled, training.weights, robust
         )
         standard, coding = plain, plain_coding
         factors, noise, fixed = np.ones(len(data)), None, None
@@ -255,7 +208,7 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
             layout,
             standard.epochs,
             standard.scale,
-            outputs.names,
+            training.outputs.names,
             coding.readout,
             coding.rows,
             standard.weights,
@@ -267,9 +220,15 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
         fitted, base = None, None
         if self.estimator is not None:
             fitted, base = fit_base_model(
-                self.estimator, data, standard, y, classes, self.scaling is not None
+                self.estimator,
+                data,
+                standard,
+                training.y,
+                classes,
+                self.scaling is not None,
             )
         initial = Problem(plain.rows, plain.scale, plain_coding, base).take_apart()[0]
+        cv, groups = training.own_cv(self.cv), training.groups
         plan = plan_inner_cv(
             cv, groups, coding, plain.rows[: len(data)], base, is_fixed
         )
@@ -285,22 +244,17 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
         )
 
         scale = standard.scale.ravel()
-        self._layout, self._outputs = layout, outputs
-        self._is_flat = classes is None and y.ndim == 1
+        self._remember(training)
         self._set_weights(solution.weights / scale, solution.offset, standard.mean)
         self.pattern_ = coding.readout @ solution.pattern
         self.initial_pattern_ = coding.readout @ initial * scale
         self.epoch_weights_ = None
         if robust:
-            self.epoch_weights_ = np.zeros(len(kept))
-            self.epoch_weights_[kept] = factors[: len(data)]
+            self.epoch_weights_ = training.for_source(factors[: len(data)], 0.0)
         self.params_ = dict(zip(space.labels, solution.values.tolist(), strict=True))
         self.loo_score_ = -solution.loss if objective == "pearson" else solution.loss
         self.inner_cv_ = plan.description
         self.estimator_ = fitted
-        self.n_features_in_ = layout.n_features
-        if classes is not None:
-            self.classes_ = classes
         self._adaptation = None
         if self.adapt is not None:
             parts = [data] if unlabelled is None else [data, unlabelled]
@@ -317,30 +271,11 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
                 f"objective must be one of {self._objectives}, got {self.objective!r}."
             )
 
-    @abstractmethod
-    def _code(
-        self, y: Array, names: list[str] | None, weights: Array | None = None
-    ) -> tuple[Array, Coding, Outputs, Array | None]:
-        """Check y; return it as a base model takes it, coded, named, its classes."""
-
     def _set_weights(self, weights: Array, offset: Array, mean: Array) -> None:
         """Store (k, p) weights in the data's units, given the output for the mean."""
         intercept = offset - weights @ mean.ravel()
         self.coef_ = weights[0] if self._is_flat else weights
         self.intercept_ = float(intercept[0]) if self._is_flat else intercept
-
-    def _apply(self, X: Any) -> Array:
-        names = getattr(self, "feature_names_in_", None)
-        if (
-            names is not None
-            and isinstance(X, pd.DataFrame)
-            and list(X.columns) != list(names)
-        ):
-            raise ValueError(
-                "The feature names should match those that were passed during fit, in "
-                f"the same order: {listing(names)}."
-            )
-        return super()._apply(X)
 
     def transform(self, X: Any) -> Array:
         """Apply the filters.
@@ -380,7 +315,7 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
                 "This model kept no epochs to update. Fit it with adapt='cumulative', "
                 "or with adapt=N for a sliding window of N epochs."
             )
-        new = self._layout.extract(X, type(self).__name__)
+        new = self._read(X)
         if (shares := self._adaptation.shares) is not None:
             warn_if_shares_changed(self, shares, self._adaptation.epochs, new)
         state = self._adaptation.extended(new, self.adapt)
@@ -434,7 +369,7 @@ class PostHocModel(TransformerMixin, SensorModel, ABC):
         return Shuffles(self, train, test)
 
 
-class PostHocClassifier(LinearClassifierMixin, PostHocModel):
+class PostHocClassifier(SensorClassifierMixin, PostHocModel):
     __doc__ = f"""Decode classes with a linear model and what you know.
 
     The model is taken apart into covariance, pattern and normalizer, each is modified,
@@ -483,7 +418,6 @@ class PostHocClassifier(LinearClassifierMixin, PostHocModel):
     """
 
     _objectives = (*PostHocModel._objectives, "logistic")
-    _has_classes = True
 
     def __init__(
         self,
@@ -518,36 +452,20 @@ class PostHocClassifier(LinearClassifierMixin, PostHocModel):
         )
         self.class_weight = class_weight
 
-    def _code(
-        self, y: Array, names: list[str] | None, weights: Array | None = None
-    ) -> tuple[Array, Coding, Outputs, Array]:
+    def _check_settings(self) -> None:
+        super()._check_settings()
         if self.class_weight and self.normalizer not in ("auto", "least_squares"):
             raise ValueError(
                 f"class_weight has no effect with normalizer={self.normalizer!r}. Use "
                 "normalizer='auto', or give the base model a class_weight."
             )
-        y = column_or_1d(y, warn=True)
-        check_classification_targets(y)
-        classes, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
-        if len(classes) < 2:
-            raise ValueError(
-                f"There is only one class, {classes.tolist()[0]!r}. Pass epochs of at "
-                "least two, or a y that tells them apart."
-            )
-        if (counts < 2).any():
-            raise ValueError(
-                f"Too few epochs: the classes {listing(classes[counts < 2])} have one "
-                "each, and need at least two. Leave them out or merge them; for a "
-                "continuous target, use PostHocRegressor."
-            )
-        return y, code_classes(labels, weights), name_classes(classes, len(y)), classes
 
     def _is_one_vs_rest(self) -> bool:
         is_kept = self.normalizer is None
         return is_kept and isinstance(unwrap(self.estimator_), OneVsRestClassifier)
 
 
-class PostHocRegressor(LinearRegressorMixin, PostHocModel):
+class PostHocRegressor(SensorRegressorMixin, PostHocModel):
     __doc__ = f"""Decode continuous targets with a linear model and what you know.
 
     The model is taken apart into covariance, pattern and normalizer, each is modified,
@@ -587,37 +505,3 @@ class PostHocRegressor(LinearRegressorMixin, PostHocModel):
     >>> model.get_pattern().comment
     'per unit of FAS'
     """
-
-    def _code(
-        self, y: Array, names: list[str] | None, weights: Array | None = None
-    ) -> tuple[Array, Coding, Outputs, None]:
-        if y.dtype.kind == "c":
-            raise ValueError("Complex data not supported: y must be real.")
-        try:
-            y = y.astype(float)
-        except ValueError as error:
-            raise ValueError(
-                f"The target is not a number ({error}). For classes, use "
-                "PostHocClassifier."
-            ) from error
-        if y.ndim > 2:
-            raise ValueError(
-                f"y must be (n_epochs,) or (n_epochs, n_targets), got {y.shape}."
-            )
-        targets = y.reshape(len(y), -1)
-        outputs = name_targets(names, targets.shape[1], len(y))
-        for name, column in zip(outputs.names, targets.T, strict=True):
-            if np.ptp(column) <= 1e-14 * np.abs(column).max():
-                which = f" {name!r}" if names or y.ndim > 1 else ""
-                raise ValueError(
-                    f"The target{which} is constant ({column[0]:g}), so there is "
-                    "nothing to decode. Choose one that varies over epochs."
-                )
-        coding = code_targets(targets, weights)
-        standard = coding.columns / np.linalg.norm(coding.columns, axis=0)
-        if np.linalg.matrix_rank(standard, tol=1e-7) < targets.shape[1]:
-            raise ValueError(
-                f"The targets {outputs.names} are collinear, so their patterns cannot "
-                "be told apart. Leave out those that follow from the others."
-            )
-        return y, coding, outputs, None

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from .._arrays._context import Context
 from .._arrays._layout import Layout
 from .._arrays._scaling import standardise
+from .._stats._folds import check_folds, deal, group_folds
 from .._stats._scores import correlation
 from .._typing import Array
 from ..linear._coding import Coding
@@ -102,6 +103,7 @@ def fit_filters(
     names: list,
     cov: Any,
     pattern: Any,
+    groups: Array | None = None,
 ) -> Filters:
     """Estimate pattern and noise, modify them, and solve for each sample.
 
@@ -128,7 +130,8 @@ def fit_filters(
     cut = len(model.parameters)
     values = space.values(space.start)[0]
     if space.is_free.any():
-        values = _tune(context, design, cov, denoised, chain, space)
+        tests = _test_sets(coding, groups)
+        values = _tune(context, design, tests, cov, denoised, chain, space)
     parts = _SampleFit(context, design, cov, denoised)
     modified = chain.apply(parts.pattern[None] * scale, values[cut:])[0]
     filters = parts.filters(modified / scale, values[:cut])
@@ -164,9 +167,20 @@ def _normalize(
     return weights, offset
 
 
+def _test_sets(coding: Coding, groups: Array | None) -> list[Array]:
+    """Split the epochs for tuning: stratified, and with any groups kept whole."""
+    if groups is None or not groups.any():
+        order = np.lexsort(np.round(coding.columns, 12).T)
+        return [test for _, test in deal(order, min(_N_SPLITS, len(order)))]
+    y = coding.columns[:, 0] if coding.labels is None else coding.labels
+    folds = group_folds(y, groups, _N_SPLITS, 0, classify=coding.labels is not None)
+    return [test for _, test in check_folds(folds, groups, coding.labels)]
+
+
 def _tune(
     context: Context,
     design: Array,
+    tests: list[Array],
     cov: Any,
     denoised: bool,
     chain: PatternChain,
@@ -175,9 +189,6 @@ def _tune(
     """Maximise the held-out correlation, as a mean over time."""
     epochs, scale = context.data, context.scale
     samples = slice(None, None, -(-epochs.shape[2] // _MOST_TUNED_SAMPLES))
-    # Dealt out in the order of the targets, so that the splits are stratified.
-    order = np.lexsort(np.round(design[:, 1:] / design[:, :1], 12).T)
-    tests = [order[start::_N_SPLITS] for start in range(min(_N_SPLITS, len(order)))]
     splits, held_out = [], []
     for test in tests:
         train = replace(context, data=np.delete(epochs, test, axis=0))

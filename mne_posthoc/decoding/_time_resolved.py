@@ -1,29 +1,21 @@
 """The estimators with one spatial filter for each sample."""
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit, softmax
-from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import column_or_1d
 
 from .._arrays._checks import warn_if_high_passed
-from .._arrays._epochs import check_length, is_epochs, names_columns, stack_epochs
-from .._arrays._layout import read_data
+from .._arrays._epochs import check_length, is_epochs, stack_epochs
 from .._arrays._targets import resolve_targets
-from .._estimator._base import SensorModel
+from .._estimator._base import FilterModel, SensorClassifierMixin, SensorRegressorMixin
 from .._estimator._declaration import Declaration
-from .._estimator._inputs import class_weights, read_sample_weight
-from .._estimator._outputs import Outputs
+from .._estimator._inputs import TrainingSet, class_weights
 from .._text import joined, listing, note
 from .._typing import Array
-from ..linear._coding import Coding
 from ..linear._parameters import is_auto
 from ..linear.noise._components import epoch_weights
 from ._conditions import (
@@ -36,7 +28,6 @@ from ._conditions import (
     unmatched,
 )
 from ._modifications import denoises, has_priors
-from ._posthoc import PostHocClassifier, PostHocRegressor
 from ._sample_filters import fit_filters
 from ._sample_scores import check_scoring, score_filters
 
@@ -77,24 +68,23 @@ SHARED_ATTRIBUTES = """times_ : ndarray, shape (n_times,)
         "auto" or a range are tuned on five inner splits, for the mean correlation."""
 
 
-class TimeResolvedModel(SensorModel, ABC):
+class TimeResolvedModel(FilterModel):
     """A linear model for each sample."""
 
-    _has_classes: ClassVar[bool] = False
+    _dimensions = (3,)
     _prior: Array | float = 0.0  # what the shares of the classes add to each output
     _unmatched: tuple[Any, ...] = ()  # the items of test_on that no training epoch had
     generalize: bool
     cov: Any
     pattern: Any
     robust: bool | str
-    picks: Any
-    tmin: float | None
-    tmax: float | None
     scoring: Any
     train_on: Any
     test_on: Any
 
-    def fit(self, X: Any, y: Any = None, *, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, *, sample_weight: Any = None
+    ) -> Self:
         """Learn a filter for each sample.
 
         Parameters
@@ -104,6 +94,9 @@ class TimeResolvedModel(SensorModel, ABC):
         y : array-like | str | None
             The targets of all epochs, or the name of a metadata column. For classes,
             None means the event names.
+        groups : array-like | str | None
+            The block or run of each epoch, or its metadata column. If anything is
+            tuned, the inner splits keep a group together.
         sample_weight : array-like | str | None
             The weight of each epoch, or its metadata column. It counts in the pattern
             and the covariance. An epoch with weight zero is left out.
@@ -114,41 +107,32 @@ class TimeResolvedModel(SensorModel, ABC):
             The fitted model.
         """
         self._check_settings()
-        X = stack_epochs(X, y) if is_epochs(X) else X
-        data, layout = read_data(X, self.picks, self.tmin, self.tmax)
+        training = self._read_training(X, y, groups, sample_weight, choose=self._choose)
+        data, layout = training.data, training.layout
         if data.ndim != 3:
             raise ValueError(
                 f"{type(self).__name__} needs times, which a 2-D array does not have. "
                 "Pass Epochs or an (n_epochs, n_channels, n_times) array."
             )
-        columns = y if names_columns(y, len(data)) else None
-        targets, names = resolve_targets(X, y, classes=self._has_classes)
-        check_length(targets, len(data))
-        check_found("train_on", unmatched(X, targets, self.train_on), X, targets)
-        chosen, y = select(X, targets, self.train_on)
-        if (given := read_sample_weight(X, sample_weight, len(data))) is not None:
-            y, chosen = y[given[chosen] > 0], chosen & (given > 0)
-            given = given[chosen]
-        data = data if chosen.all() else data[chosen]
-        coding, outputs, classes = self._code(y, names, given)
-        if len(data) < coding.columns.shape[1] + 3:
-            raise ValueError(
-                f"Too few epochs: got n_samples={len(data)}, and estimating the noise "
-                f"needs at least {coding.columns.shape[1] + 3}."
-            )
+        coding = training.coding
+        training.check_size(coding.columns.shape[1] + 3, "estimating the noise")
+        self._prior = self._log_shares(training)
         warn_if_high_passed(layout.info)
         robust = is_auto(self.cov) if is_auto(self.robust) else self.robust
         weights = epoch_weights(data, coding.columns) if robust else None
         weighted = coding if weights is None else coding.weighted(weights)
         fitted = fit_filters(
-            data, layout, coding, weighted, outputs.names, self.cov, self.pattern
+            data,
+            layout,
+            coding,
+            weighted,
+            training.outputs.names,
+            self.cov,
+            self.pattern,
+            training.groups,
         )
-        outputs = outputs.describe(X if chosen.all() else None, y, weighted.weights)
-        self._layout, self._outputs, self._columns = layout, outputs, columns
-        self._is_flat = len(outputs.names) == 1 and (y.ndim == 1 or classes is not None)
-        self._seen, self._unmatched = digests(data), unmatched(X, targets, self.test_on)
-        if classes is not None:
-            self.classes_ = classes
+        self._remember(training, weighted.weights)
+        self._seen = digests(data)
         self.times_ = np.arange(data.shape[2]) if layout.times is None else layout.times
         self.coef_, self.intercept_ = fitted.weights, fitted.intercept + self._prior
         self.pattern_, self.initial_pattern_ = fitted.pattern, fitted.initial_pattern
@@ -164,41 +148,34 @@ class TimeResolvedModel(SensorModel, ABC):
             raise ValueError(
                 f"robust must be 'auto', True or False, got {self.robust!r}."
             )
-        check_scoring(self.scoring, self._has_classes)
-        check_conditions(self.train_on, self.test_on, self._has_classes)
+        check_scoring(self.scoring, bool(self._has_classes))
+        check_conditions(self.train_on, self.test_on, bool(self._has_classes))
 
-    @abstractmethod
-    def _code(
-        self, y: Array, names: list[str] | None, weights: Array | None
-    ) -> tuple[Coding, Outputs, Array | None]:
-        """Check y; return it coded, the outputs' names and the classes."""
+    def _choose(self, X: Any, y: Array) -> tuple[Array, Array]:
+        """Find the epochs to train on, and note which test conditions are absent."""
+        check_found("train_on", unmatched(X, y, self.train_on), X, y)
+        self._unmatched = unmatched(X, y, self.test_on)
+        return select(X, y, self.train_on)
 
-    def _patterns(self, kind: str) -> Array:
-        return super()._patterns(kind).reshape(len(self.coef_), -1)
+    def _log_shares(self, training: TrainingSet) -> Array | float:
+        """Return what the shares of the classes add to each output."""
+        return 0.0
 
     def _apply(self, X: Any) -> Array:
-        """Sum the outputs over time, which lets get_filter trace a pipeline."""
-        data = self._layout.extract(X, type(self).__name__)
-        return np.tensordot(data, self.coef_, ([1, 2], [1, 2])) + self.intercept_.sum(1)
-
-    def _at_each_time(self, X: Any) -> Array:
-        """Return the outputs, on a last axis unless there is just one."""
-        self._check_fitted()
-        data = self._layout.extract(X, type(self).__name__)
-        if self.generalize:
-            each = [weights.T @ data for weights in self.coef_]
-            outputs = each[0][..., None] if len(each) == 1 else np.stack(each, axis=-1)
-            outputs += self.intercept_.T[:, None]
-        else:
-            outputs = np.einsum("kct,nct->ntk", self.coef_, data) + self.intercept_.T
-        return outputs[..., 0] if self._is_flat else outputs
+        data = self._read(X)
+        if not self.generalize:
+            return np.einsum("kct,nct->ntk", self.coef_, data) + self.intercept_.T
+        each = [weights.T @ data for weights in self.coef_]
+        outputs = each[0][..., None] if len(each) == 1 else np.stack(each, axis=-1)
+        outputs += self.intercept_.T[:, None]
+        return outputs
 
     def _test_set(self, X: Any, y: Any) -> tuple[Array, Array]:
         """Return the data and the targets of the epochs that are to be scored."""
         self._check_fitted()
         self._check_settings()
         X = stack_epochs(X, y) if is_epochs(X) else X
-        data = self._layout.extract(X, type(self).__name__)
+        data = self._read(X)
         chosen, labels = self._select_test(X, y)
         data = data if chosen.all() else data[chosen]
         # Scoring the training set itself is plainly meant. A mixture is a mistake.
@@ -215,7 +192,7 @@ class TimeResolvedModel(SensorModel, ABC):
         """Tell for each epoch whether it is scored, and give the targets of those."""
         X = stack_epochs(X, y) if is_epochs(X) else X
         y = self._columns if y is None else y
-        y = resolve_targets(X, y, classes=self._has_classes)[0]
+        y = resolve_targets(X, y, classes=bool(self._has_classes))[0]
         check_length(y, len(X))
         # One test set may well lack a condition. If training did too, it is a mistake.
         absent = [x for x in unmatched(X, y, self.test_on) if x in self._unmatched]
@@ -295,7 +272,7 @@ def _names(steps: Any) -> str:
     )
 
 
-class TimeResolvedClassifier(ClassifierMixin, TimeResolvedModel):
+class TimeResolvedClassifier(SensorClassifierMixin, TimeResolvedModel):
     __doc__ = f"""Find when the classes differ, with a filter for each sample.
 
     This is linear discriminant analysis at each sample. Training uses the whole epoch
@@ -352,8 +329,6 @@ class TimeResolvedClassifier(ClassifierMixin, TimeResolvedModel):
     (20, 20)
     """
 
-    _has_classes = True
-
     def __init__(
         self,
         *,
@@ -392,72 +367,15 @@ class TimeResolvedClassifier(ClassifierMixin, TimeResolvedModel):
                 f"n_average must be a whole number from 1, got {self.n_average!r}."
             )
 
-    def _code(
-        self, y: Array, names: list[str] | None, weights: Array | None
-    ) -> tuple[Coding, Outputs, Array]:
-        _, coding, outputs, classes = PostHocClassifier()._code(y, names, weights)
-        assert coding.labels is not None
-        factors = class_weights(self.class_weight, classes, coding)
+    def _log_shares(self, training: TrainingSet) -> Array:
+        coding = training.coding
+        factors = class_weights(self.class_weight, training.classes, coding)
         counted = coding if factors is None else coding.weighted(factors)
-        totals = np.bincount(coding.labels, counted.weights)
+        totals = np.bincount(training.labels, counted.weights)
         logs = np.log(totals / totals.sum())[:, None]
-        self._prior = np.diff(logs, axis=0) if len(classes) == 2 else logs
-        return coding, outputs, classes
+        return np.diff(logs, axis=0) if len(totals) == 2 else logs
 
-    def decision_function(self, X: Any) -> Array:
-        """Compute the output of each epoch at each time.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data. Every epoch gets an
-            output, whatever ``test_on`` and ``n_average`` are.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs, n_times) or (n_epochs, n_train_times, n_test_times)
-            The log odds of ``classes_[1]``. More than two classes add a last axis.
-        """
-        return self._at_each_time(X)
-
-    def predict(self, X: Any) -> Array:
-        """Predict the class of each epoch at each time.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs, n_times) or (n_epochs, n_train_times, n_test_times)
-            The most likely labels.
-        """
-        outputs = self._at_each_time(X)
-        best = (outputs > 0).astype(np.int8) if self._is_flat else outputs.argmax(-1)
-        return self.classes_[best]
-
-    def predict_proba(self, X: Any) -> Array:
-        """Give the probability of each class at each time.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray
-            The shape of :meth:`predict`, and a last axis of classes. They assume
-            Gaussian noise, and the training data's share of each class unless
-            ``class_weight`` is set.
-        """
-        outputs = self._at_each_time(X)
-        if self._is_flat:
-            return np.stack([expit(-outputs), expit(outputs)], axis=-1)
-        return softmax(outputs, axis=-1)
-
-    def score(self, X: Any, y: Any = None) -> Array:
+    def score(self, X: Any, y: Any = None) -> Array:  # type: ignore[override]
         """Score each time, or each pair of a training and a test time.
 
         Parameters
@@ -475,15 +393,7 @@ class TimeResolvedClassifier(ClassifierMixin, TimeResolvedModel):
             lack a class; only accuracy can do without one.
         """
         data, labels = self._test_set(X, y)
-        labels, classes = column_or_1d(labels, warn=True), self.classes_
-        position = {label: index for index, label in enumerate(classes.tolist())}
-        if unknown := [x for x in np.unique(labels).tolist() if x not in position]:
-            raise ValueError(
-                f"The labels {listing(unknown)} are not among the model's classes, "
-                f"{listing(classes)}. Pass the right y, or use train_on and test_on to "
-                "say which class they stand for."
-            )
-        codes = np.array([position[label] for label in labels.tolist()], dtype=int)
+        classes, codes = self.classes_, self._true_classes(data, labels)
         counts = np.bincount(codes, minlength=len(classes))
         scoring = check_scoring(self.scoring, True)
         if not (counts.any() if scoring == "accuracy" else counts.all()):
@@ -508,7 +418,7 @@ class TimeResolvedClassifier(ClassifierMixin, TimeResolvedModel):
         )
 
 
-class TimeResolvedRegressor(RegressorMixin, TimeResolvedModel):
+class TimeResolvedRegressor(SensorRegressorMixin, TimeResolvedModel):
     __doc__ = f"""Find when the epochs predict a number, with a filter for each sample.
 
     This is linear regression at each sample. Training uses the whole epoch to estimate
@@ -573,27 +483,7 @@ class TimeResolvedRegressor(RegressorMixin, TimeResolvedModel):
         self.train_on = train_on
         self.test_on = test_on
 
-    def _code(
-        self, y: Array, names: list[str] | None, weights: Array | None
-    ) -> tuple[Coding, Outputs, None]:
-        return PostHocRegressor()._code(y, names, weights)[1:]
-
-    def predict(self, X: Any) -> Array:
-        """Predict the target of each epoch at each time.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs, n_times) or (n_epochs, n_train_times, n_test_times)
-            In the units of the target. Several targets add a last axis.
-        """
-        return self._at_each_time(X)
-
-    def score(self, X: Any, y: Any = None) -> Array:
+    def score(self, X: Any, y: Any = None) -> Array:  # type: ignore[override]
         """Score each time, or each pair of a training and a test time.
 
         Parameters
@@ -627,8 +517,3 @@ class TimeResolvedRegressor(RegressorMixin, TimeResolvedModel):
         return score_filters(
             self.coef_, self.intercept_, data, truth, None, scoring, self.generalize
         )
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags

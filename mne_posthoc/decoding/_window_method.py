@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import mne
@@ -12,9 +13,8 @@ from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, StratifiedKFo
 
 from .._arrays._layout import Layout
 from .._arrays._scaling import feature_scale
-from .._estimator._inputs import encode_labels
-from .._stats._folds import Folds, held_out_folds
-from .._text import listing
+from .._estimator._inputs import TrainingSet
+from .._stats._folds import Folds, as_folds, held_out_folds
 from .._typing import Array, Tunable
 from ..covariance import Shrinkage
 from ..linear._logistic_penalty import penalty_setting
@@ -34,6 +34,54 @@ class SpatialModel:
     pattern: Array
     initial_pattern: Array
     params: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Window:
+    """The (n_epochs, n_channels, n_times) data of one window, and the epochs' weights.
+
+    A weight counts as so many epochs, and they are scaled to a mean of at least one.
+    """
+
+    data: Array
+    layout: Layout
+    weights: Array
+
+    @classmethod
+    def of(cls, training: TrainingSet, samples: slice = slice(None)) -> Self:
+        """Take these samples of a training set."""
+        data, layout, given = (
+            np.atleast_3d(training.data),
+            training.layout,
+            training.weights,
+        )
+        if layout.times is not None:
+            layout = replace(layout, times=layout.times[samples])
+        weights = (
+            np.ones(len(data)) if given is None else given / min(given.mean(), 1.0)
+        )
+        return cls(data[:, :, samples], layout, weights)
+
+    def take(self, epochs: Array) -> Self:
+        """Keep some of the epochs."""
+        return replace(self, data=self.data[epochs], weights=self.weights[epochs])
+
+    @cached_property
+    def standardised(self) -> tuple[Array, Array, Array]:
+        """Each channel centred and scaled over all samples, its mean and its scale."""
+        mean = np.average(self.data.mean(axis=2), 0, self.weights)
+        centred = self.data - mean[:, None]
+        counted = centred * np.sqrt(self.weights)[:, None, None]
+        scale = feature_scale(counted, mean[:, None], "channel", self.weights.sum())[
+            :, 0
+        ]
+        return centred / scale[:, None], mean, scale
+
+
+def at_centre(layout: Layout) -> Layout:
+    """Return the layout of one sample in the middle of a window."""
+    times = None if layout.times is None else layout.times.mean(keepdims=True)
+    return replace(layout, shape=(layout.shape[0], 1), times=times)
 
 
 @dataclass(frozen=True)
@@ -84,8 +132,9 @@ class WindowMethod:
         }
         return replace(self, estimator=clone(self.estimator).set_params(**renamed))
 
-    def choose_folds(self, cv: Any, y: Array, groups: Any) -> tuple[Folds | None, str]:
+    def choose_folds(self, cv: Any, training: TrainingSet) -> tuple[Folds | None, str]:
         """Return the folds, None for the closed form, and their name."""
+        cv, y, groups = training.own_cv(cv), training.labels, training.groups
         fewest = np.bincount(y).min()
         if fewest < 2:
             raise ValueError(
@@ -96,37 +145,41 @@ class WindowMethod:
             return held_out_folds(LeaveOneGroupOut(), y, groups), "leave-one-group-out"
         one_out = cv is None or isinstance(cv, LeaveOneOut)
         if self.closed_form and one_out and groups is None:
-            return None, "leave-one-epoch-out"
+            # The closed form is for equal weights.
+            folds = (
+                None
+                if training.weights is None
+                else as_folds(np.arange(len(y)), len(y))
+            )
+            return folds, "leave-one-epoch-out"
         folds = held_out_folds(int(min(10, fewest)) if cv is None else cv, y, groups)
         each = len(folds) == len(y)
         return folds, "leave-one-epoch-out" if each else f"{len(folds)}-fold"
 
-    def fit(self, data: Array, layout: Layout, y: Array) -> SpatialModel:
+    def fit(self, window: Window, y: Array) -> SpatialModel:
         """Learn the filter of one window."""
         if not self.closed_form:
-            return self._fit_post_hoc(data, layout, y)
-        scaled, mean, scale = _standardise(data)
-        shrinkage = self._shrinkage(scaled)
-        ridge = algebra.ridge_penalty(scaled, shrinkage)
-        weights, intercept = _SOLVERS[self.estimator](scaled, y, ridge)
+            return self._fit_post_hoc(window, y)
+        (scaled, mean, scale), counts = window.standardised, window.weights
+        shrinkage, ridge = self._shrinkage(window)
+        weights, intercept = _SOLVERS[self.estimator](scaled, y, ridge, counts)
         component = weights @ scaled  # (n_epochs, n_times)
-        difference = component[y == 1].mean() - component[y == 0].mean()
-        coupling = np.einsum("nct,nt->c", scaled, component)
-        pattern = scale * coupling * difference / (np.sum(component**2) or 1.0)
+        means = np.bincount(y, counts * component.mean(axis=1)) / np.bincount(y, counts)
+        counted = counts[:, None] * component
+        coupling = np.einsum("nct,nt->c", scaled, counted)
+        power = np.vdot(counted, component) or 1.0
+        pattern = scale * coupling * (means[1] - means[0]) / power
         weights = weights / scale
         intercept = float(intercept - weights @ mean)
         return SpatialModel(
             weights, intercept, pattern, pattern, {"shrinkage": shrinkage}
         )
 
-    def held_out(
-        self, data: Array, layout: Layout, labels: Array, folds: Folds | None
-    ) -> Array:
+    def held_out(self, window: Window, labels: Array, folds: Folds | None) -> Array:
         """Score each epoch unseen, for labels (n_epochs, n_labellings)."""
         lda = self.closed_form and self.estimator == "lda"
         if folds is None:
-            scaled = _standardise(data)[0]
-            ridge = algebra.ridge_penalty(scaled, self._shrinkage(scaled))
+            scaled, ridge = window.standardised[0], self._shrinkage(window)[1]
             if lda:
                 return algebra.lda_left_out(scaled, labels, ridge)
             return np.transpose(
@@ -134,19 +187,20 @@ class WindowMethod:
             )
         scores = np.empty(labels.shape)
         for train, test in folds:
-            scaled, mean, scale = _standardise(data[train])
-            centred = data[test] - mean[:, None]
+            part = window.take(train)
+            scaled, mean, scale = part.standardised
+            centred = window.data[test] - mean[:, None]
             if lda:
-                ridge = algebra.ridge_penalty(scaled, self._shrinkage(scaled))
+                new, ridge = centred / scale[:, None], self._shrinkage(part)[1]
                 scores[test] = algebra.lda_held_out(
-                    scaled, labels[train], centred / scale[:, None], ridge
+                    scaled, labels[train], new, ridge, part.weights
                 )
             else:
-                filters = [self.fit(data[train], layout, y[train]) for y in labels.T]
-                weights = np.transpose([model.filter for model in filters])
-                outputs = algebra.as_samples(scaled) @ (scale[:, None] * weights)
+                filters = np.array([self.fit(part, y[train]).filter for y in labels.T])
+                powers = np.mean((filters * scale @ scaled) ** 2, axis=2)
                 scores[test] = algebra.per_deviation(
-                    centred.mean(axis=2) @ weights, outputs.var(axis=0)
+                    centred.mean(axis=2) @ filters.T,
+                    np.average(powers, 0, part.weights),
                 )
         return scores
 
@@ -164,22 +218,25 @@ class WindowMethod:
             )
         return bounds
 
-    def _shrinkage(self, scaled: Array) -> float:
-        low, high = self._shrinkage_bounds()
-        if low == high:
-            return float(low)
-        return float(np.clip(algebra.ledoit_wolf_shrinkage(scaled), low, high))
+    def _shrinkage(self, window: Window) -> tuple[float, float]:
+        """Return the shrinkage, and what it adds to the diagonal of the scatter."""
+        (low, high), scaled = self._shrinkage_bounds(), window.standardised[0]
+        if low < high:
+            low = np.clip(
+                algebra.ledoit_wolf_shrinkage(scaled, window.weights), low, high
+            )
+        n_samples = window.weights.sum() * scaled.shape[2]
+        return float(low), algebra.ridge_penalty(n_samples, low)
 
-    def _fit_post_hoc(self, data: Array, layout: Layout, y: Array) -> SpatialModel:
+    def _fit_post_hoc(self, window: Window, y: Array) -> SpatialModel:
         """Hand the samples to a PostHocClassifier as epochs of one sample."""
-        n_epochs, n_channels, n_times = data.shape
+        (n_epochs, _, n_times), layout = window.data.shape, window.layout
         splitter = _WholeEpochs(n_times)
         estimator, cov = self.estimator, self.cov
         if isinstance(estimator, str):
-            scaled = _standardise(data)[0]
-            shrinkage = self._shrinkage(scaled)
+            shrinkage, ridge = self._shrinkage(window)
             if estimator == "logistic":
-                penalty = algebra.ridge_penalty(scaled, shrinkage) * y.var()
+                penalty = ridge * algebra.label_variance(y, window.weights)
                 estimator = LogisticRegression(
                     **penalty_setting(penalty), max_iter=1000
                 )
@@ -196,12 +253,11 @@ class WindowMethod:
             normalizer="auto" if self._modified else None,
             cv=splitter,
         )
-        times = None if layout.times is None else layout.times.mean(keepdims=True)
-        model._fit_array(
-            algebra.as_samples(data)[:, :, None],
-            replace(layout, shape=(n_channels, 1), times=times),
-            y.repeat(n_times),
-            np.arange(n_epochs).repeat(n_times),
+        samples = algebra.as_samples(window.data)[:, :, None]
+        epochs = np.arange(n_epochs).repeat(n_times)
+        weights = None if (window.weights == 1).all() else window.weights[epochs]
+        model._fit(
+            TrainingSet(samples, at_centre(layout), y[epochs], True, epochs, weights)
         )
         return SpatialModel(
             np.ravel(model.coef_),
@@ -231,17 +287,6 @@ class _WholeEpochs:
             yield rows[train].ravel(), rows[test].ravel()
 
 
-def encode_two_classes(X: Any, y: Any, n_epochs: int) -> tuple[Array, Array]:
-    """Return the two classes, and zeros and ones."""
-    classes, codes = encode_labels(X, y, n_epochs)
-    if len(classes) > 2:
-        raise ValueError(
-            "Only binary classification is supported. The epochs hold the classes "
-            f"{listing(classes)}: select two, or use PostHocClassifier."
-        )
-    return classes, codes
-
-
 def _average_templates(item: Any, times: Array | None) -> Any:
     """Copy pattern modifications, with each template held at its mean over times."""
     if isinstance(item, list | tuple):
@@ -256,11 +301,3 @@ def _average_templates(item: Any, times: Array | None) -> Any:
         if inside.any():
             item.data[:] = item.data[:, inside].mean(axis=1, keepdims=True)
     return item
-
-
-def _standardise(data: Array) -> tuple[Array, Array, Array]:
-    """Centre and scale each channel over all samples; also return mean and scale."""
-    mean = data.mean(axis=(0, 2))
-    centred = data - mean[:, None]
-    scale = feature_scale(centred, mean[:, None], "channel")[:, 0]
-    return centred / scale[:, None], mean, scale

@@ -1,6 +1,5 @@
 """The estimators with one spatial filter for a time window."""
 
-from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,28 +7,25 @@ import mne
 import numpy as np
 from joblib import Parallel, delayed
 from mne.utils import logger
-from scipy.special import entr, expit
-from sklearn.base import BaseEstimator, clone
+from scipy.special import entr
+from sklearn.base import clone
 from sklearn.metrics import roc_curve
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
-from .._arrays._checks import check_kind, warn_if_high_passed
+from .._arrays._checks import warn_if_high_passed
 from .._arrays._epochs import is_epochs, stack_epochs
-from .._arrays._evoked import to_evoked
-from .._arrays._layout import Layout, read_data
-from .._estimator._base import EpochsClassifierMixin
-from .._estimator._declaration import Declaration, Declares
-from .._estimator._inputs import read_groups
+from .._arrays._layout import Layout
+from .._estimator._base import FilterModel, SensorClassifierMixin
+from .._estimator._declaration import Declaration
+from .._estimator._inputs import TrainingSet
 from .._stats._folds import Folds
 from .._stats._scores import roc_auc
 from .._stats._shuffles import count_permutations, permute
 from .._stats._significance import critical_value, p_values
-from .._storage import SaveMixin
 from .._text import listing
 from .._typing import Array, Tunable
-from ._window_method import SpatialModel, WindowMethod, encode_two_classes
+from ._window_method import SpatialModel, Window, WindowMethod, at_centre
 
 
 def _gives_log_odds(model: Any) -> bool:
@@ -38,36 +34,18 @@ def _gives_log_odds(model: Any) -> bool:
     return named or modified or hasattr(model.estimator, "predict_proba")
 
 
-class WindowModel(Declares, SaveMixin, EpochsClassifierMixin, BaseEstimator, ABC):
-    """Spatial filters that tell two classes apart, with their patterns."""
+class WindowModel(SensorClassifierMixin, FilterModel):
+    """Spatial filters that tell two classes apart, with their patterns.
 
+    A pattern or a filter has one sample at the centre of each window.
+    """
+
+    _lists_both_classes = True
+    estimator: Any
+    shrinkage: Tunable
+    cov: Any
+    pattern: Any
     filter_: Array
-    pattern_: Array
-    initial_pattern_: Array
-
-    @abstractmethod
-    def decision_function(self, X: Any) -> Array:
-        """Compute the outputs, which are positive for ``classes_[1]``."""
-
-    @abstractmethod
-    def _at_centres(self, values: Array, comment: str, **how: Any) -> mne.EvokedArray:
-        """Make an Evoked with one sample at the centre of each window, by to_evoked."""
-
-    def predict(self, X: Any) -> Array:
-        """Predict the class of each epoch.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray
-            The class labels, in the shape that :meth:`decision_function` gives.
-        """
-        second = self.decision_function(X) > 0
-        return self.classes_[second.astype(int)]
 
     @available_if(_gives_log_odds)
     def predict_proba(self, X: Any) -> Array:
@@ -86,66 +64,20 @@ class WindowModel(Declares, SaveMixin, EpochsClassifierMixin, BaseEstimator, ABC
         ndarray, shape (n_epochs, 2) or (n_epochs, n_windows, 2)
             The probability of each class.
         """
-        return expit(np.multiply.outer(self.decision_function(X), [-1, 1]))
+        return super().predict_proba(X)
 
-    def get_pattern(
-        self, target: Any = None, kind: str = "modified"
-    ) -> mne.EvokedArray:
-        """Return the pattern: how the component shows on the sensors.
+    def _filters(self) -> Array:
+        return self.filter_.reshape(1, -1)
 
-        Parameters
-        ----------
-        target : str | int | None
-            The class from which the other is subtracted. None is ``classes_[1]``.
-        kind : {"modified", "initial"}
-            After or before the pattern modifications.
-
-        Returns
-        -------
-        mne.EvokedArray
-            One sample at the centre of each window, in sensor units per class
-            difference.
-        """
-        check_is_fitted(self)
-        check_kind(kind)
-        pattern = self.pattern_ if kind == "modified" else self.initial_pattern_
-        outputs = self._named_outputs()
-        values, comment = outputs.select(pattern[None], target)
-        return self._at_centres(values, comment, nave=outputs.nave(), is_signal=True)
-
-    def get_patterns(self, kind: str = "modified") -> dict[Any, mne.EvokedArray]:
-        """Return the pattern of each class. They differ only in sign.
-
-        Parameters
-        ----------
-        kind : {"modified", "initial"}
-            After or before the pattern modifications.
-
-        Returns
-        -------
-        dict of mne.EvokedArray
-            By class.
-        """
-        check_is_fitted(self)
-        return {c: self.get_pattern(c, kind) for c in self.classes_.tolist()}
-
-    def get_filter(self, target: Any = None) -> mne.EvokedArray:
-        """Return the spatial filter. It is no map of the source; the pattern is.
-
-        Parameters
-        ----------
-        target : str | int | None
-            The class that a positive output stands for. None is ``classes_[1]``.
-
-        Returns
-        -------
-        mne.EvokedArray
-            One sample at the centre of each window, per sensor unit.
-        """
-        check_is_fitted(self)
-        outputs = self._named_outputs()
-        values, comment = outputs.select(self.filter_[None], target)
-        return self._at_centres(values, f"filter: {comment}", nave=outputs.n_epochs)
+    def _method(self, training: TrainingSet) -> WindowMethod:
+        """Check the settings and the classes; return how to fit a window."""
+        method = WindowMethod(self.estimator, self.shrinkage, self.cov, self.pattern)
+        if len(training.classes) > 2:
+            raise ValueError(
+                "Only binary classification is supported. The epochs hold the classes "
+                f"{listing(training.classes)}: select two, or use PostHocClassifier."
+            )
+        return method.for_classes(training.classes)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -260,7 +192,9 @@ class WindowDiscriminator(WindowModel):
         self.picks = picks
         self.cv = cv
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, *, sample_weight: Any = None
+    ) -> Self:
         """Learn the filter, and measure it on held-out epochs.
 
         Parameters
@@ -271,56 +205,37 @@ class WindowDiscriminator(WindowModel):
             The classes, or the name of a metadata column. None takes the event names.
         groups : array-like | str | None
             Epochs of one group are held out together. A string names a metadata column.
+        sample_weight : array-like | str | None
+            The weight of each epoch in the filter and the pattern, or its metadata
+            column. The ROC-AUC counts each epoch once. Weight zero leaves one out.
 
         Returns
         -------
         self : WindowDiscriminator
             The fitted classifier.
         """
-        method = WindowMethod(self.estimator, self.shrinkage, self.cov, self.pattern)
-        X = stack_epochs(X, y) if is_epochs(X) else X
-        data, layout = read_data(X, self.picks, self.tmin, self.tmax)
-        data = np.atleast_3d(data)
-        classes, codes = encode_two_classes(X, y, len(data))
-        self._remember_labels(X, y, classes, codes)
-        method = method.for_classes(classes)
+        training = self._read_training(X, y, groups, sample_weight)
+        method, codes = self._method(training), training.labels
+        window = Window.of(training)
         self.validation_ = self.held_out_ = None
         self.az_ = self.roc_ = self.fraction_correct_ = None
         if self.cv is not False:
-            groups = read_groups(X, groups, len(data))
-            folds, self.validation_ = method.choose_folds(self.cv, codes, groups)
-            self.held_out_ = method.held_out(data, layout, codes[:, None], folds)[:, 0]
-            self.az_ = float(roc_auc(self.held_out_, codes == 1))
-            false, true, _ = roc_curve(codes, self.held_out_)
+            folds, self.validation_ = method.choose_folds(self.cv, training)
+            held_out = method.held_out(window, codes[:, None], folds)[:, 0]
+            self.held_out_ = training.for_source(held_out, np.nan)
+            self.az_ = float(roc_auc(held_out, codes == 1))
+            false, true, _ = roc_curve(codes, held_out)
             self.roc_ = np.array([false, true])
             self.fraction_correct_ = float(np.interp(1, false + true, true))
-        model = method.fit(data, layout, codes)
+        model, n_times = method.fit(window, codes), window.data.shape[2]
+        self._remember(training)
         self.filter_, self.intercept_ = model.filter, np.array([model.intercept])
-        self.coef_ = model.filter.repeat(data.shape[2])[None] / data.shape[2]
+        self.coef_ = model.filter.repeat(n_times)[None] / n_times
         self.pattern_, self.initial_pattern_ = model.pattern, model.initial_pattern
         self.params_ = model.params
-        times = layout.times
+        times = training.layout.times
         self.window_ = None if times is None else (float(times[0]), float(times[-1]))
-        self.n_features_in_ = layout.n_features
-        self._layout = layout
         return self
-
-    def decision_function(self, X: Any) -> Array:
-        """Compute each epoch's output: the mean over the samples of the window.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | array
-            Data with the channels and the window of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs,)
-            Positive for ``classes_[1]``.
-        """
-        check_is_fitted(self)
-        data = self._layout.extract(X, type(self).__name__)
-        return data.reshape(len(data), -1) @ self.coef_[0] + self.intercept_[0]
 
     def get_component(self, X: Any) -> Array:
         """Apply the filter to every sample of the epochs, also outside the window.
@@ -335,7 +250,7 @@ class WindowDiscriminator(WindowModel):
         ndarray, shape (n_epochs, n_times)
             The time course of the component. Its mean over the window is the output.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         layout = self._layout
         if is_epochs(X) and layout.info is not None:
             X = stack_epochs(X)
@@ -360,7 +275,7 @@ class WindowDiscriminator(WindowModel):
             One minus the entropy of ``fraction_correct_``, times the decisions in a
             minute. It assumes equally likely classes, and is 0 at or below chance.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         if self.fraction_correct_ is None:
             raise ValueError("The model was fitted with cv=False. Fit it with cv=None.")
         if not seconds_per_epoch > 0:
@@ -371,16 +286,9 @@ class WindowDiscriminator(WindowModel):
         bits = 1 - (entr(correct) + entr(1 - correct)) / np.log(2)
         return float(bits * 60 / seconds_per_epoch)
 
-    def _at_centres(self, values: Array, comment: str, **how: Any) -> mne.EvokedArray:
-        layout = self._layout
-        if layout.times is not None:
-            layout = replace(layout, times=layout.times.mean(keepdims=True))
-        return to_evoked(values, layout, comment, **how)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
+    @property
+    def _pattern_layout(self) -> Layout:
+        return at_centre(self._layout)
 
 
 class SlidingDiscriminator(WindowModel):
@@ -463,6 +371,8 @@ class SlidingDiscriminator(WindowModel):
     0.4 s, p = 0.01
     """
 
+    _dimensions = ()
+
     def __init__(
         self,
         width: float = 0.06,
@@ -496,7 +406,9 @@ class SlidingDiscriminator(WindowModel):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, *, sample_weight: Any = None
+    ) -> Self:
         """Learn each window's filter, measure its ROC-AUC, and test it.
 
         Parameters
@@ -508,42 +420,39 @@ class SlidingDiscriminator(WindowModel):
         groups : array-like | str | None
             Epochs of one group are held out together, and labels are permuted only
             within a group. A string names a metadata column.
+        sample_weight : array-like | str | None
+            The weight of each epoch in the filter and the pattern, or its metadata
+            column. The ROC-AUC counts each epoch once. Weight zero leaves one out.
 
         Returns
         -------
         self : SlidingDiscriminator
             The fitted estimator.
         """
-        method = WindowMethod(self.estimator, self.shrinkage, self.cov, self.pattern)
-        is_cheap = method.closed_form and self.estimator == "lda"
-        n_permutations = count_permutations(self.n_permutations, self.alpha, is_cheap)
         if self.cv is False:
             raise ValueError(
                 "The test needs held-out epochs. Set cv to None or a splitter."
             )
-        X = stack_epochs(X, y)
-        data, layout = read_data(X, self.picks, self.tmin, self.tmax)
+        training = self._read_training(stack_epochs(X, y), y, groups, sample_weight)
+        method, layout = self._method(training), training.layout
+        is_cheap = method.closed_form and self.estimator == "lda"
+        n_permutations = count_permutations(self.n_permutations, self.alpha, is_cheap)
+        assert layout.info is not None
         assert layout.times is not None
-        self._width, self._step = self._in_samples(X.info["sfreq"], data.shape[2])
-        classes, codes = encode_two_classes(X, y, len(data))
-        self._remember_labels(X, y, classes, codes)
-        method = method.for_classes(classes)
-        groups = read_groups(X, groups, len(data))
-        folds, self.validation_ = method.choose_folds(self.cv, codes, groups)
-        labels = permute(codes, n_permutations, folds, groups, self.random_state)
+        self._width, self._step = self._in_samples(
+            layout.info["sfreq"], layout.shape[1]
+        )
+        folds, self.validation_ = method.choose_folds(self.cv, training)
+        labels = permute(
+            training.labels, n_permutations, folds, training.groups, self.random_state
+        )
         warn_if_high_passed(layout.info)
-        self._layout = layout
+        self._remember(training)
         windows = self._slices()
         logger.info(f"Fitting {len(windows)} windows, {n_permutations} permutations")
         results = Parallel(self.n_jobs)(
-            delayed(_fit_window)(
-                method,
-                data[:, :, window],
-                replace(layout, times=layout.times[window]),
-                labels,
-                folds,
-            )
-            for window in windows
+            delayed(_fit_window)(method, Window.of(training, samples), labels, folds)
+            for samples in windows
         )
         models = [model for model, _ in results]
         areas = np.array([row for _, row in results])
@@ -560,23 +469,12 @@ class SlidingDiscriminator(WindowModel):
             self.threshold_ = critical_value(self.null_, self.alpha)
         return self
 
-    def decision_function(self, X: Any) -> Array:
-        """Compute each epoch's output in each window.
-
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs
-            Data with the channels and times of the training data.
-
-        Returns
-        -------
-        ndarray, shape (n_epochs, n_windows)
-            Positive for ``classes_[1]``.
-        """
-        check_is_fitted(self)
-        data = self._layout.extract(X, type(self).__name__)
+    def _apply(self, X: Any) -> Array:
+        data = self._read(X)
         means = [data[:, :, window].mean(axis=2) for window in self._slices()]
-        return np.einsum("wnc,cw->nw", means, self.filter_) + self.intercept_
+        return (np.einsum("wnc,cw->nw", means, self.filter_) + self.intercept_)[
+            ..., None
+        ]
 
     def score(self, X: Any, y: Any = None) -> Array:  # type: ignore[override]
         """Compute each window's ROC-AUC on other epochs.
@@ -595,13 +493,13 @@ class SlidingDiscriminator(WindowModel):
             The areas under the ROC curves.
         """
         outputs = self.decision_function(X)
-        labels = self._true_labels(X, y)
-        if set(labels) != set(self.classes_):
+        codes = self._true_classes(X, y)
+        if not np.ptp(codes):
             raise ValueError(
                 f"A score needs epochs of the two classes {listing(self.classes_)}, "
-                f"got {listing(np.unique(labels))}."
+                f"got {self.classes_[codes[0]]}."
             )
-        return roc_auc(outputs.T, labels == self.classes_[1])
+        return roc_auc(outputs.T, codes == 1)
 
     def _declare(self) -> Declaration:
         return replace(super()._declare(), output_axes=("time",))
@@ -609,12 +507,13 @@ class SlidingDiscriminator(WindowModel):
     def _for_folds(self) -> Self:
         return clone(self).set_params(n_permutations=0)
 
-    def _at_centres(self, values: Array, comment: str, **how: Any) -> mne.EvokedArray:
+    @property
+    def _pattern_layout(self) -> Layout:
         # Decimating is the public way to give an info the rate of the windows.
-        values = values.repeat(self._step, axis=1)
-        evoked = to_evoked(values, self._layout, comment, tmin=0.0, **how)
-        evoked.decimate(self._step, verbose="error")
-        return evoked.shift_time(self.times_[0], relative=False)
+        layout, zeros = self._layout, np.zeros((len(self.filter_), self._step))
+        probe = mne.EvokedArray(zeros, layout.info, verbose="error")
+        info = probe.decimate(self._step, verbose="error").info
+        return replace(layout, shape=self.filter_.shape, info=info, times=self.times_)
 
     def _slices(self) -> list[slice]:
         starts = range(0, self._layout.shape[1] - self._width + 1, self._step)
@@ -638,12 +537,8 @@ class SlidingDiscriminator(WindowModel):
 
 
 def _fit_window(
-    method: WindowMethod,
-    data: Array,
-    layout: Layout,
-    labels: Array,
-    folds: Folds | None,
+    method: WindowMethod, window: Window, labels: Array, folds: Folds | None
 ) -> tuple[SpatialModel, Array]:
     """Return the model for the true labels, and the ROC-AUC of every labelling."""
-    areas = roc_auc(method.held_out(data, layout, labels, folds).T, labels.T == 1)
-    return method.fit(data, layout, labels[:, 0]), areas
+    areas = roc_auc(method.held_out(window, labels, folds).T, labels.T == 1)
+    return method.fit(window, labels[:, 0]), areas

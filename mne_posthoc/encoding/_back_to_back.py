@@ -292,13 +292,15 @@ class BackToBack(FactorModel):
             seed = seed.integers(2**31)
         rng = check_random_state(seed)
         solver = make_solver(self.solver, self.alpha, rng.randint(2**31 - 1))
-        data, layout, design, matrix = self._read(X, factors)
+        training = self._read_training(X, None, _with_events(groups, X))
+        design, matrix = self._read_factors(training, factors)
+        data = np.atleast_3d(training.data)
         matrix = matrix.drop(columns=INTERCEPT, errors="ignore")
         if not matrix.shape[1]:
             raise ValueError("There is only an intercept. Name at least one factor.")
         matrix.insert(0, INTERCEPT, 1.0)
         check_rank(matrix)
-        splits = self._splits(matrix, _read_groups(groups, X, len(data)), rng)
+        splits = self._splits(matrix, training.groups, rng)
 
         values = matrix.to_numpy()[:, 1:]
         values = (values - values.mean(axis=0)) / values.std(axis=0)
@@ -311,7 +313,7 @@ class BackToBack(FactorModel):
         pattern, variances = least_squares(matrix.to_numpy(), data)
         self.pattern_ = pattern[1:]
         self.factor_names_ = list(matrix.columns[1:])
-        self._describe(layout, design, variances[1:])
+        self._describe(training.layout, design, variances[1:])
         return self
 
     def _splits(
@@ -359,25 +361,10 @@ class BackToBack(FactorModel):
         return splits
 
 
-def _read_groups(groups: Any, X: Any, n_epochs: int) -> Array | None:
-    """Return the group of each epoch as a number from zero."""
-    if groups is None:
-        return None
-    if isinstance(groups, str):
-        table = trial_table(X)
-        if table is None or groups not in table:
-            raise ValueError(f"groups={groups!r} is not a metadata column of X.")
-        groups = table[groups]
-    if np.shape(groups) != (n_epochs,):
-        raise ValueError(
-            f"groups has the shape {np.shape(groups)} but there are {n_epochs} epochs."
-        )
-    codes = pd.factorize(np.asarray(groups))[0]
-    if codes.min() < 0 or codes.max() < 1:
-        raise ValueError(
-            "groups needs a label for each epoch, and at least two labels."
-        )
-    return codes
+def _with_events(groups: Any, X: Any) -> Any:
+    """Let the groups be "event", as a factor may."""
+    table = trial_table(X) if isinstance(groups, str) and groups == "event" else None
+    return groups if table is None else table["event"]
 
 
 def _standardise(data: Array, scaling: str | None) -> Array:

@@ -6,7 +6,6 @@ import mne
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
-from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._epochs import is_epochs, stack_epochs
 from .._arrays._layout import Layout
@@ -62,7 +61,7 @@ class EncodingModel(FactorModel):
         self.tmin = tmin
         self.tmax = tmax
 
-    def fit(self, X: Any, factors: Any = None) -> Self:
+    def fit(self, X: Any, factors: Any = None, *, sample_weight: Any = None) -> Self:
         """Fit on epochs.
 
         Parameters
@@ -71,16 +70,25 @@ class EncodingModel(FactorModel):
             The data.
         factors : str | list of str | pandas.DataFrame | array | None
             A formula, metadata columns or values, as in :func:`design_matrix`.
+        sample_weight : array-like | str | None
+            The weight of each epoch, or its metadata column, for weighted least
+            squares. The t values take it for the inverse of that epoch's noise
+            variance. An epoch with weight zero is left out.
 
         Returns
         -------
         self : EncodingModel
             The fitted model.
         """
-        data, layout, design, matrix = self._read(X, factors)
+        training = self._read_training(X, sample_weight=sample_weight)
+        design, matrix = self._read_factors(training, factors)
         check_rank(matrix)
-        pattern, variances = least_squares(matrix.to_numpy(), data)
-        residuals = np.tensordot(matrix.to_numpy(), pattern, 1)
+        data, rows = np.atleast_3d(training.data), matrix.to_numpy()
+        if training.weights is not None:
+            roots = np.sqrt(training.weights / training.weights.mean())[:, None]
+            data, rows = data * roots[:, None], rows * roots
+        pattern, variances = least_squares(rows, data)
+        residuals = np.tensordot(rows, pattern, 1)
         residuals -= data
         noise = _power(residuals) / (len(data) - len(pattern))
         noise[noise <= 1e-24 * _power(data) / len(data)] = np.inf  # flat: t is zero
@@ -88,7 +96,7 @@ class EncodingModel(FactorModel):
         self.t_values_: Array | None = pattern / errors
         self.pattern_, self.factor_names_ = pattern, list(matrix.columns)
         self._design = design
-        self._describe(layout, design, variances)
+        self._describe(training.layout, design, variances)
         return self
 
     def fit_raw(
@@ -183,7 +191,7 @@ class EncodingModel(FactorModel):
         ndarray, shape (n_rows, n_channels, n_times)
             The responses, in sensor units.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         table = trial_table(factors)
         if table is None:
             table = as_table(factors, None, self._design.columns)
@@ -204,9 +212,9 @@ class EncodingModel(FactorModel):
         float
             R² of each channel over all its times, averaged over the channels.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         X = stack_epochs(X) if is_epochs(X) else X
-        data = np.atleast_3d(self._layout.extract(X, type(self).__name__))
+        data = np.atleast_3d(self._read(X))
         if factors is None and not is_epochs(X):
             raise ValueError("X is an array, so score needs the values of the factors.")
         if factors is not None:

@@ -99,7 +99,8 @@ def group_influence(
     largest = flip_signs(
         lambda signs: (signs @ shares.reshape(n, -1)).max(axis=1),
         n,
-        n_permutations,
+        # Here the count includes the real signs.
+        n_permutations - (2**n > n_permutations),
         np.random.default_rng(random_state),
     )
     observed = shares.sum(axis=0)

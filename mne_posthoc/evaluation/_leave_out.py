@@ -12,7 +12,7 @@ from sklearn.base import clone
 from .._text import listing, note
 from ..decoding._groups._estimators import GroupModel
 from ..decoding._groups._members import Roster
-from ..decoding._groups._participant import Summary, summarise
+from ..decoding._groups._participant import Summary
 from ._cache import fingerprint
 from ._chains import Chain
 from ._fold import Fold
@@ -30,7 +30,7 @@ class Summariser(StandIn):
 
     def fit(self, X: Any, y: Any) -> Any:
         """Return the Summary."""
-        return summarise(self.model, X, y)
+        return self.model._summarise(X, y)
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator._base import LinearClassifierMixin
+from .._estimator._base import SensorClassifierMixin
 from .._estimator._declaration import Declares
 from .._stats._metrics import Metric, Replay, graded_output, responses_of
 from .._typing import Array
@@ -105,7 +105,7 @@ class SharedFold(Fold):
         return found | {"responses": responses, "score": score}
 
 
-class _Classifier(LinearClassifierMixin):
+class _Classifier(SensorClassifierMixin):
     """Turns outputs that are given in place of epochs into labels and probabilities."""
 
     def __init__(self, classes: Array) -> None:

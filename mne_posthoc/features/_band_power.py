@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from scipy import fft, signal
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._epochs import EpochsStack, stack_epochs
@@ -145,6 +146,11 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
         ndarray, shape (n_epochs, n_channels * n_bands)
             One row for each epoch.
         """
+        stack = stack_epochs(X, y)
+        return self._fit(stack, *read_data(stack, self.picks, self.tmin, self.tmax))
+
+    def _fit(self, stack: EpochsStack, data: Array, layout: Layout) -> Array:
+        """Fit on data that have been read already, and return their features."""
         if self.new_days not in ("warn", "pooled", "adapt"):
             raise ValueError(
                 f"new_days must be 'warn', 'pooled' or 'adapt', got {self.new_days!r}."
@@ -153,12 +159,10 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
             raise ValueError(
                 f"standardize must be 'auto', True or False, got {self.standardize!r}."
             )
-        stack = stack_epochs(X, y)
-        days = read_days(stack, self.day)
-        data, self._layout = read_data(stack, self.picks, self.tmin, self.tmax)
+        self._layout, days = layout, read_days(stack, self.day)
         self.bands_ = resolve_bands(self.bands, stack.info, data.shape[2])
         power = self._log_power(data)
-        self._dead = np.isnan(power).all(axis=0)
+        self._dead = np.asarray(np.isnan(power).all(axis=0))
         self.mean_, self.scale_ = _moments(power, np.zeros(power.shape[1]))
         self.days_ = sorted(set(days.tolist()))
         moments = np.reshape(
@@ -204,6 +208,11 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
         channels = self._layout.info["ch_names"]
         names = [f"{channel} {band}" for channel in channels for band in self.bands_]
         return np.array(names, dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
 
     def _log_power(self, data: Array) -> Array:
         """Return the raw features, NaN where a channel is flat."""

@@ -52,7 +52,7 @@ class DataChannels(SaveMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.requires_fit = False
+        tags.requires_fit = tags.input_tags.two_d_array = False
         return tags
 
 

@@ -62,7 +62,11 @@ class LogisticPosterior:
 
 
 def logistic_mode(
-    design: Array, y: Array, precision: Array, start: Array | None = None
+    design: Array,
+    y: Array,
+    precision: Array,
+    start: Array | None = None,
+    counts: Array | float = 1.0,
 ) -> tuple[Array, Array, float]:
     """Maximise the log likelihood less ``precision @ weights**2 / 2``.
 
@@ -79,6 +83,8 @@ def logistic_mode(
         The inverse prior variance of each weight.
     start : ndarray, shape (p,) | None
         A first guess.
+    counts : ndarray, shape (n,) | float
+        The weight of each row.
 
     Returns
     -------
@@ -92,7 +98,7 @@ def logistic_mode(
     sign = 1.0 - 2.0 * y
 
     def objective(weights: Array) -> float:
-        loss = np.logaddexp(0, sign * (design @ weights)).sum()
+        loss = (counts * np.logaddexp(0, sign * (design @ weights))).sum()
         return float(-loss - precision @ weights**2 / 2)
 
     weights = np.zeros(design.shape[1]) if start is None else start
@@ -100,11 +106,11 @@ def logistic_mode(
     for _ in range(200):
         latent = design @ weights
         probability = expit(latent)
-        weighted = design * np.sqrt(probability * expit(-latent))[:, None]
+        weighted = design * np.sqrt(counts * probability * expit(-latent))[:, None]
         hessian = weighted.T @ weighted
         hessian.flat[:: len(hessian) + 1] += precision
         root = np.linalg.cholesky(hessian)
-        gradient = design.T @ (y - probability) - precision * weights
+        gradient = design.T @ (counts * (y - probability)) - precision * weights
         step = linalg.cho_solve((root, True), gradient, check_finite=False)
         if gradient @ step < 1e-13 * (1 + abs(value)):
             return weights + step, root, value

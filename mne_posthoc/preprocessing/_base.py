@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from mne.utils import logger
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays._checks import check_finite
@@ -212,6 +212,11 @@ class Step(SaveMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
                 f"{type(self).__name__} was fitted on {self.timing_[1]} at "
                 f"{self.timing_[0]:g} Hz. Resample and crop them alike."
             )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
 
 
 def join(X: Any, y: Any = None, *, copy: bool = True) -> mne.BaseEpochs:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._arrays._epochs import stack_epochs
-from .._estimator._inputs import read_labels
+from .._arrays._targets import resolve_targets
 from ._common import (
     CMAP,
     add_colorbar,
@@ -72,7 +72,10 @@ def plot_discriminator(
     if epochs is not None:
         epochs = stack_epochs(epochs, y)
         y = model._columns if y is None else y
-        component, labels = model.get_component(epochs), read_labels(epochs, y)
+        component, labels = (
+            model.get_component(epochs),
+            resolve_targets(epochs, y, classes=True)[0].ravel(),
+        )
     n_panels = len(views) + 2 * (epochs is not None) + (model.roc_ is not None)
     figure, grid = get_axes(axes, 1, n_panels, figsize=(3.4 * n_panels, 3.2))
     panels = list(grid[0])

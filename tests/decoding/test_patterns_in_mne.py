@@ -70,11 +70,11 @@ def test_labels_that_only_look_like_the_event_codes_get_no_names(epochs):
 
 def test_nave_of_a_class_against_the_rest_and_with_weights():
     y = np.repeat(["a", "b", "c"], [5, 15, 40])
-    outputs = name_classes(np.unique(y), 60).describe(None, y)
+    outputs = name_classes(np.unique(y), 60).with_noise(y)
     assert_allclose(outputs.naves, [n * (60 - n) / 60 for n in (5, 15, 40)])
     y, weights = y == "c", np.random.default_rng(0).uniform(size=60)
     variance = sum(np.sum((w / w.sum()) ** 2) for w in (weights[y], weights[~y]))
-    outputs = name_classes(np.unique(y), 60).describe(None, y, weights)
+    outputs = name_classes(np.unique(y), 60).with_noise(y, weights)
     assert_allclose(outputs.naves, [1 / variance])
 
 
@@ -82,7 +82,7 @@ def test_nave_of_slopes_is_that_of_their_noise():
     rng = np.random.default_rng(0)
     y = rng.normal(size=(50, 2)) @ [[1, 80], [0, 60]]  # correlated, in other units
     slopes = np.linalg.lstsq(np.c_[y, np.ones(50)], rng.normal(size=(50, 4000)))[0]
-    naves = name_targets(None, 2, 50).describe(None, y).naves
+    naves = name_targets(None, 2, 50).with_noise(y).naves
     assert_allclose(slopes[:2].var(axis=1) * naves, 1, rtol=0.1)
 
 

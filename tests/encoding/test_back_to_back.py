@@ -179,7 +179,7 @@ def test_collinear_factors_are_named(epochs):
         ({}, {"factors": "1"}, "only an intercept"),
         ({}, {"factors": np.ones(79)}, "79 rows.*80 epochs"),
         ({}, {"factors": np.eye(80, 45)}, "at least 94 epochs"),
-        ({}, {"groups": "run"}, "not a metadata column"),
+        ({}, {"groups": "run"}, "no metadata column .run."),
         ({}, {"groups": np.ones(80)}, "two labels"),
     ],
 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
@@ -10,9 +10,9 @@ from sklearn.base import clone
 from ..._arrays._epochs import is_epochs, names_columns, stack_epochs
 from ..._arrays._layout import Layout
 from ..._arrays._sources import for_each, name_participants, open_source
-from ..._estimator._base import LinearClassifierMixin, LinearRegressorMixin, SensorModel
+from ..._estimator._base import FilterModel, SensorClassifierMixin, SensorRegressorMixin
 from ..._estimator._declaration import Declaration
-from ..._estimator._inputs import class_weights, read_groups
+from ..._estimator._inputs import class_weights
 from ..._estimator._outputs import name_classes, name_targets
 from ..._text import listing
 from ..._typing import Array, Tunable
@@ -23,7 +23,14 @@ from .._posthoc import PostHocClassifier, PostHocRegressor
 from ._group import Group, pool
 from ._members import Roster, match_targets, note_extent, note_target_units
 from ._newcomer import Newcomer, typical_member, without_labels
-from ._participant import GroupTargets, Sample, Summary, fit_alone, summarise
+from ._participant import (
+    GroupTargets,
+    Sample,
+    Summary,
+    fit_alone,
+    read_participant,
+    summarise,
+)
 
 # With this many labelled epochs for each output, the own model makes half the result.
 _HALF_ALONE = 200
@@ -60,11 +67,10 @@ ATTRIBUTES_DOC = """Attributes
         The size of the group."""
 
 
-class FittedGroupModel(SensorModel):
+class FittedGroupModel(FilterModel):
     """One linear model, and the group that it came from."""
 
-    _has_classes: ClassVar[bool] = False
-    _columns: Any = None  # the metadata columns that y named
+    _dimensions = ()
     _group: Group
     params_: dict[str, float]
     stage_: str
@@ -149,7 +155,9 @@ class GroupModel(FittedGroupModel):
         self.tmin = tmin
         self.tmax = tmax
 
-    def fit(self, participants: Any, y: Any = None) -> Self:
+    def fit(
+        self, participants: Any, y: Any = None, *, sample_weight: Any = None
+    ) -> Self:
         """Learn from a group, with one participant in memory at a time.
 
         Parameters
@@ -161,6 +169,9 @@ class GroupModel(FittedGroupModel):
         y : str | list | dict | None
             A metadata column, or an array of targets for each participant. For classes,
             None means the event names.
+        sample_weight : str | list | dict | None
+            A metadata column, or an array for each participant: the weight of each
+            epoch among that participant's. An epoch with weight zero is left out.
 
         Returns
         -------
@@ -177,9 +188,12 @@ class GroupModel(FittedGroupModel):
                 "mne_posthoc.evaluation.evaluate."
             )
         targets, summaries = for_each(y, list(sources), "y"), {}
+        weights = for_each(sample_weight, list(sources), "sample_weight")
         for name, source in sources.items():
             try:
-                summaries[name] = summarise(self, open_source(source), targets[name])
+                summaries[name] = self._summarise(
+                    open_source(source), targets[name], weights[name]
+                )
             except (TypeError, ValueError) as error:
                 kind = TypeError if isinstance(error, TypeError) else ValueError
                 raise kind(f"{name}: {error}") from error
@@ -229,7 +243,8 @@ class GroupModel(FittedGroupModel):
         A regressor assumes that the targets have the same mean as in the group.
         """
         self._check_fitted()
-        sample = Sample.read(epochs, self.picks, self.tmin, self.tmax).weighed()
+        given = read_participant(self, epochs, classes=None)
+        sample = Sample.of(given.data, given.layout).weighed()
         group = self._group
         newcomer = Newcomer(group, sample, has_labels=False)
         estimate = without_labels(newcomer, sample, self._shares(class_shares))
@@ -245,7 +260,13 @@ class GroupModel(FittedGroupModel):
         return model._finish()
 
     def calibrate(
-        self, epochs: Any, y: Any = None, groups: Any = None, *, unlabelled: Any = None
+        self,
+        epochs: Any,
+        y: Any = None,
+        groups: Any = None,
+        *,
+        unlabelled: Any = None,
+        sample_weight: Any = None,
     ) -> Self:
         """Adapt to a new participant with some labelled epochs.
 
@@ -265,6 +286,9 @@ class GroupModel(FittedGroupModel):
             the participant's own model keep a group together.
         unlabelled : mne.Epochs | list of mne.Epochs | None
             More epochs of the participant, which only help to measure their noise.
+        sample_weight : array-like | str | None
+            The weight of each epoch among the others, or its metadata column. An epoch
+            with weight zero is left out.
 
         Returns
         -------
@@ -276,10 +300,12 @@ class GroupModel(FittedGroupModel):
         group, bounds = self._group, self._gain_bounds()
         y = self._columns if y is None else y
         X = stack_epochs(epochs, y) if is_epochs(epochs) else epochs
-        plain = Sample.read(X, self.picks, self.tmin, self.tmax)
-        y = self._codes_by_name(X) if y is None else y
-        targets = GroupTargets.read(X, y, classes=self._has_classes)
-        groups = read_groups(X, groups, len(X))
+        y = self._codes_by_name(X) if y is None and is_epochs(X) else y
+        training = read_participant(
+            self, X, y, groups, sample_weight, classes=self._has_classes
+        )
+        plain = Sample.of(training.data, training.layout, training.weights)
+        targets, groups = GroupTargets.of(training), training.groups
         places = match_targets(targets, group.targets, "this participant")
         if is_reordered := places != sorted(places):
             targets = replace(targets, values=targets.values[:, np.argsort(places)])
@@ -293,7 +319,8 @@ class GroupModel(FittedGroupModel):
         sample = seen = plain.weighed(alone)
         if unlabelled is not None:
             more = plain.layout.extract(unlabelled, type(self).__name__)
-            seen = Sample.of(np.concatenate([plain.data, more]), plain.layout).weighed()
+            given = np.r_[plain.weights, np.ones(len(more))]
+            seen = Sample.of(np.r_[plain.data, more], plain.layout, given).weighed()
         newcomer = Newcomer(group, seen, has_labels=True)
         part = plain.part(newcomer.channels, newcomer.samples)
         if has_enough and part is not plain:
@@ -301,7 +328,7 @@ class GroupModel(FittedGroupModel):
         estimate = newcomer.with_labels(sample, design, in_part, bounds)
         weights, intercepts = estimate.linear_model(group, newcomer.whitener)
 
-        columns = y if names_columns(y, len(X)) else None
+        columns = training.columns
         if columns is not None and is_reordered:
             columns = group.targets.names
         model = self._offspring("calibrated", columns)
@@ -314,7 +341,7 @@ class GroupModel(FittedGroupModel):
         variance *= varies  # one class has no pattern
         initial = np.tensordot(variance, product, 1)
         pattern = newcomer.widen(newcomer.whitener.colour(estimate.pattern))
-        shares = design.mean(axis=0) if varies else None
+        shares = np.average(design, 0, plain.weights) if varies else None
         model._store_patterns(pattern, initial, variance, shares)
         model.params_ = {"gain": estimate.gain, "group_share": 1.0}
         if alone is not None:
@@ -362,8 +389,11 @@ class GroupModel(FittedGroupModel):
         is_adapted = getattr(self, "stage_", "group") != "group"
         return replace(super()._declare(), needs_group=not is_adapted, has_priors=True)
 
-    def _summarise(self, epochs: Any, y: Any) -> Summary:
-        return summarise(self, epochs, y)
+    def _summarise(self, epochs: Any, y: Any, weights: Any = None) -> Summary:
+        classes = self._has_classes
+        return summarise(
+            read_participant(self, epochs, y, None, weights, classes=classes)
+        )
 
     def _for_summaries(self) -> Self:
         self._gain_bounds()
@@ -379,7 +409,7 @@ class GroupModel(FittedGroupModel):
         )
 
 
-class GroupClassifier(LinearClassifierMixin, GroupModel):
+class GroupClassifier(SensorClassifierMixin, GroupModel):
     __doc__ = f"""Decode the classes of a new participant with few labels, or none.
 
     :meth:`fit` learns from other participants or recording days. :meth:`align` adapts
@@ -420,7 +450,6 @@ class GroupClassifier(LinearClassifierMixin, GroupModel):
     'unrelated - related'
     """
 
-    _has_classes = True
     class_shares_: Array
 
     def __init__(
@@ -444,7 +473,7 @@ class GroupClassifier(LinearClassifierMixin, GroupModel):
         return self
 
 
-class GroupRegressor(LinearRegressorMixin, GroupModel):
+class GroupRegressor(SensorRegressorMixin, GroupModel):
     __doc__ = f"""Decode a new participant's targets with few labels, or none.
 
     :meth:`fit` learns from other participants or recording days. :meth:`align` adapts

@@ -6,13 +6,12 @@ from typing import Any, Self
 import mne
 import numpy as np
 
-from ..._arrays._epochs import check_length, is_epochs, stack_epochs
-from ..._arrays._layout import Layout, read_data
+from ..._arrays._epochs import is_epochs, stack_epochs
+from ..._arrays._layout import Layout
 from ..._arrays._scaling import dead_channels
-from ..._arrays._targets import resolve_targets
 from ..._arrays._traits import Traits
-from ..._estimator._inputs import read_labels
-from ..._estimator._outputs import name_classes
+from ..._estimator._inputs import TrainingSet, read_training
+from ..._estimator._outputs import name_events
 from ..._matching._evoked import plain_name
 from ..._storage import stored
 from ..._typing import Array
@@ -45,27 +44,8 @@ class Sample:
     is_live: Array
 
     @classmethod
-    def read(cls, X: Any, picks: Any, tmin: float | None, tmax: float | None) -> Self:
-        """Read Epochs, as far as they have these channels and times."""
-        if not is_epochs(X):
-            raise TypeError(
-                "Participants are matched by channel name and time, so this needs "
-                f"Epochs, not {type(X).__name__}. For a file, use mne.read_epochs; for "
-                "an array, mne.EpochsArray(data, info, tmin=...)."
-            )
-        X = stack_epochs(X)
-        if wanted := {plain_name(name) for name in named_channels(picks)}:
-            own = [name for name in X.info["ch_names"] if plain_name(name) in wanted]
-            picks = [name for name in own if name not in X.info["bads"]] or picks
-        first, last = X.times[[0, -1]]
-        if (tmin is None or tmin <= last) and (tmax is None or tmax >= first):
-            tmin = tmin if tmin is None else max(tmin, first)
-            tmax = tmax if tmax is None else min(tmax, last)
-        return cls.of(*read_data(X, picks, tmin, tmax))
-
-    @classmethod
-    def of(cls, data: Array, layout: Layout) -> Self:
-        """Find the flat channels. All epochs get the same weight."""
+    def of(cls, data: Array, layout: Layout, weights: Array | None = None) -> Self:
+        """Find the flat channels. Without weights, all epochs get the same."""
         is_live = (data != data[0]).any(axis=(0, 2))
         if not is_live.any():
             raise ValueError(
@@ -73,14 +53,15 @@ class Sample:
                 "least two, and check that the channels are not all flat."
             )
         is_live &= ~dead_channels(data - data.mean(axis=0), layout.info)
-        return cls(data, layout, np.ones(len(data)), is_live)
+        weights = np.ones(len(data)) if weights is None else weights / weights.mean()
+        return cls(data, layout, weights, is_live)
 
     def weighed(self, model: Any = None) -> Self:
         """Weigh down noisy epochs, as a model that was fitted on them did."""
         weights = getattr(model, "epoch_weights_", None)
         if weights is None:
             weights = epoch_weights(self.data[:, self.is_live])
-        return replace(self, weights=weights)
+        return replace(self, weights=self.weights * weights)
 
     @property
     def mean(self) -> Array:
@@ -131,18 +112,14 @@ class GroupTargets:
     are_classes: bool
 
     @classmethod
-    def read(cls, X: Any, y: Any, *, classes: bool) -> Self:
-        """Find the targets that y stands for."""
-        if classes:
-            labels = read_labels(X, y)
-            check_length(labels, len(X))
-            outputs = name_classes(np.unique(labels), len(X))
-            return cls(
-                labels, outputs.classes, outputs.describe(X, labels).events, True
-            )
-        values, names = resolve_targets(X, y, classes=False)
-        check_length(values, len(X))
-        return cls(PostHocRegressor()._code(values, names)[0], names, None, False)
+    def of(cls, training: TrainingSet) -> Self:
+        """Take the targets of a training set, which may be of one class."""
+        y = training.y
+        if training.has_classes:
+            events = name_events(training.source, y, training.kept)
+            return cls(y, np.unique(y).tolist(), events, True)
+        _ = training.coding  # which checks that they vary, and are not collinear
+        return cls(y, training.names, None, False)
 
     def design(self, classes: list[Any] | None = None) -> Array:
         """Return a column for each target, or one of zeros and ones for each class."""
@@ -194,12 +171,37 @@ def named_channels(picks: Any) -> list[str]:
     return given if are_names else []
 
 
-def summarise(model: Any, epochs: Any, y: Any) -> Summary:
-    """Summarise a participant on the channels and times that a group model picks."""
-    X = stack_epochs(epochs, y) if is_epochs(epochs) else epochs
-    sample = Sample.read(X, model.picks, model.tmin, model.tmax)
+def read_participant(
+    model: Any, X: Any, *arguments: Any, classes: bool | None
+) -> TrainingSet:
+    """Read what ``fit`` is given, as far as the Epochs have a group model's window."""
+    if not is_epochs(X):
+        raise TypeError(
+            "Participants are matched by channel name and time, so this needs "
+            f"Epochs, not {type(X).__name__}. For a file, use mne.read_epochs; for "
+            "an array, mne.EpochsArray(data, info, tmin=...)."
+        )
+    X, picks, tmin, tmax = (
+        stack_epochs(X, *arguments[:1]),
+        model.picks,
+        model.tmin,
+        model.tmax,
+    )
+    if wanted := {plain_name(name) for name in named_channels(picks)}:
+        own = [name for name in X.info["ch_names"] if plain_name(name) in wanted]
+        picks = [name for name in own if name not in X.info["bads"]] or picks
+    first, last = X.times[[0, -1]]
+    if (tmin is None or tmin <= last) and (tmax is None or tmax >= first):
+        tmin = tmin if tmin is None else max(tmin, first)
+        tmax = tmax if tmax is None else min(tmax, last)
+    return read_training(X, *arguments, window=(picks, tmin, tmax), classes=classes)
+
+
+def summarise(training: TrainingSet) -> Summary:
+    """Keep what a group needs of a participant."""
+    sample = Sample.of(training.data, training.layout, training.weights)
     sample = sample.part(sample.is_live, np.ones(sample.data.shape[2], bool))
-    targets = GroupTargets.read(X, y, classes=model._has_classes)
+    targets = GroupTargets.of(training)
     if targets.are_classes and len(targets.names or []) < 2:
         raise ValueError(
             f"There is only one class, {targets.values[0]}. A member of a group needs "
@@ -207,7 +209,7 @@ def summarise(model: Any, epochs: Any, y: Any) -> Summary:
         )
     design, alone = targets.design(), fit_alone(sample, targets)
     plain, sample = (
-        effects_of(alone, design.mean(axis=0), "initial"),
+        effects_of(alone, np.average(design, 0, sample.weights), "initial"),
         sample.weighed(alone),
     )
     design_mean, scatter, product = sample.regress(design)
@@ -259,7 +261,11 @@ def fit_alone(
 ) -> Any:
     """Fit the default model, which knows nothing of other participants."""
     model = PostHocClassifier() if targets.are_classes else PostHocRegressor()
-    return model._fit_array(sample.data, sample.layout, targets.values, groups)
+    weights = None if (sample.weights == 1).all() else sample.weights
+    y, classes = targets.values, targets.are_classes
+    return model._fit(
+        TrainingSet(sample.data, sample.layout, y, classes, groups, weights)
+    )
 
 
 def effects_of(model: Any, shares: Array, kind: str = "modified") -> Array:

@@ -33,7 +33,7 @@ def test_lda_scores_match_refitting(n, n_channels, n_times):
     fast = algebra.lda_left_out(data, labels, 2.0)
     slow = [refit(Ridge(2.0), data, labels[:, 1], i, 2.0) for i in range(n)]
     assert_allclose(fast[:, 1], slow, atol=1e-9)
-    fold = algebra.lda_held_out(data[2:], labels[2:], data[:2], 2.0)
+    fold = algebra.lda_held_out(data[2:], labels[2:], data[:2], 2.0, np.ones(n - 2))
     assert_allclose(fold[:, 0], refit(Ridge(2.0), data, y, [0, 1], 2.0), atol=1e-9)
 
 
@@ -55,7 +55,8 @@ def test_shrinkage_counts_epochs_and_not_samples():
     expected = ledoit_wolf_shrinkage(data[:, :, 0])
     for repeats in (1, 3, 9):
         assert_allclose(
-            algebra.ledoit_wolf_shrinkage(data.repeat(repeats, 2)), expected
+            algebra.ledoit_wolf_shrinkage(data.repeat(repeats, 2), np.ones(len(data))),
+            expected,
         )
 
 

@@ -83,9 +83,9 @@ def test_a_step_that_uses_the_targets_is_fitted_for_each_shuffle(epochs):
 
 
 def test_the_default_is_not_fitted_for_each_shuffle(epochs, monkeypatch):
-    calls, fit = [], PostHocModel._fit_array
+    calls, fit = [], PostHocModel._fit
     monkeypatch.setattr(
-        PostHocModel, "_fit_array", lambda *args: calls.append(1) or fit(*args)
+        PostHocModel, "_fit", lambda *args: calls.append(1) or fit(*args)
     )
     permutation_test(PostHocClassifier(), epochs, TWO, cv=2, progress=False)
     assert len(calls) < 10

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV, KFold
 
 from mne_posthoc import GroupClassifier, GroupRegressor, PostHocClassifier
+from mne_posthoc.decoding._groups._estimators import GroupModel
 from mne_posthoc.evaluation import (
     NoLabels,
     learning_curve,
@@ -59,9 +60,9 @@ def test_the_left_out_labels_reach_nothing_but_calibrate(group, run):
 
 
 def test_everyone_is_summarised_once_and_a_twin_is_left_out(group, run, monkeypatch):
-    calls, summarise = [], _wrappers.summarise
+    calls, summarise = [], GroupModel._summarise
     monkeypatch.setattr(
-        _wrappers, "summarise", lambda *a: calls.append(1) or summarise(*a)
+        GroupModel, "_summarise", lambda *a: calls.append(1) or summarise(*a)
     )
     twin = group[0][[*range(18, 36), *range(18)]]
     twin.reorder_channels(twin.ch_names[::-1])
