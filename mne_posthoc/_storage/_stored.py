@@ -39,6 +39,8 @@ def stored(name: str) -> Callable[[_Class], _Class]:
         is_reserved = project in ("mne_posthoc", "mne", "sklearn")
         if is_reserved and cls.__module__.partition(".")[0] != project:
             raise ValueError(f"{name!r} belongs to {project}. Use your project's name.")
+        if not cls.__dictoffset__:
+            raise TypeError(f"Make {cls.__name__} a dataclass without slots.")
         # The same class may be defined again, as in a notebook.
         if repr(known) != repr(cls):
             raise ValueError(f"{name!r} is taken by {known}. Choose another name.")
@@ -85,11 +87,12 @@ def is_of_type(value: Any, kind: Any) -> bool:
         return isinstance(value, Number) or (
             isinstance(value, np.ndarray) and not value.ndim
         )
-    if origin in (Any, bool) or not isinstance(origin, type):
+    try:
+        if origin is not bool and not isinstance(value, origin):
+            return False
+    except TypeError:  # Any, a protocol or a literal, which isinstance does not take
         return True
-    if not isinstance(value, origin):
-        return False
-    if not (parts and isinstance(value, list | tuple)):
+    if not parts or origin not in (list, tuple):
         return True
     if origin is not tuple or parts[-1] is ...:
         parts = parts[:1] * len(value)

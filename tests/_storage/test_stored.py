@@ -1,7 +1,7 @@
 """A class of another project declares itself, and is then saved like ours."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import mne
 import numpy as np
@@ -154,6 +154,11 @@ def test_bad_names(name, message):
         stored(name)(type("New", (), {}))
 
 
+def test_a_class_without_attributes_of_its_own_is_refused():
+    with pytest.raises(TypeError, match="dataclass without slots"):
+        stored("toys.Pair")(NamedTuple("Pair", [("first", int)]))
+
+
 def test_a_class_may_be_defined_again():
     for _ in range(2):
         latest = stored("toys.Again")(type("Again", (), {}))
@@ -169,6 +174,7 @@ def test_a_class_may_be_defined_again():
         (tuple[int, ...], [(), (1, np.int8(2))], [[1], ("a",)]),
         (tuple[str, Any], [("a", None)], [("a",), (1, 1)]),
         (dict[str, float], [{}], [[]]),
+        (Literal["a"], ["a"], []),
     ],
 )
 def test_types(kind, good, bad):
