@@ -9,7 +9,7 @@ import mne
 
 from mne_posthoc.datasets import simulate_n400
 from mne_posthoc.evaluation import evaluate, make_baseline
-from mne_posthoc.evaluation._intervals import score_table
+from mne_posthoc.evaluation._compare import score_table
 
 
 def main(n_recordings: int = 200) -> None:

@@ -13,6 +13,15 @@ from .._arrays._layout import Layout
 from .._text import joined
 from .._typing import Array
 
+# Of the parameters of the modifications, which many estimators take.
+_UNITS = {
+    "GaussianWindow.center": "s",
+    "GaussianWindow.width": "s",
+    "Smooth.time": "s",
+    "Smooth.space": "m",
+    "TimeShift.shift": "s",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Declaration:
@@ -58,6 +67,8 @@ class Declaration:
         Those of them that follow from the size of the data, and are not tuned.
     meanings : dict
         What some of them mean, in words.
+    units : dict
+        The unit of each that has one.
     inner_cv : str | None
         The inner splits on which it was tuned and calibrated, in words.
     epoch_weights : ndarray | None
@@ -81,6 +92,7 @@ class Declaration:
     tuned: dict[str, float] = field(default_factory=dict)
     derived: tuple[str, ...] = ()
     meanings: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     inner_cv: str | None = None
     epoch_weights: Array | None = None
 
@@ -108,6 +120,7 @@ class Declares:
             times=getattr(self, "times_", None),
             window=window,
             tuned=dict(getattr(self, "params_", {})),
+            units=dict(_UNITS),
             inner_cv=getattr(self, "inner_cv_", None),
             epoch_weights=getattr(self, "epoch_weights_", None),
         )

@@ -22,13 +22,12 @@ from ..evaluation import (
     permutation_test,
     permutation_test_over_time,
 )
-from ..evaluation._intervals import show_interval, summary_table
+from ..evaluation._compare import show_interval, summary_table
 from ..evaluation._permutation import is_cheap, shares_folds
 from ..io._recordings._sources import find_sources, path_of
 from ..io._results._analysis import Origin, Results
 from ..io._results._folder import choose_folder, staged
-from ..io._results._provenance import locate_predictions, remember_cutting
-from ..io._results._write import write_results
+from ..io._results._write import locate_predictions, remember_cutting, write_results
 from ..io._trials._options import TrialOptions, has_baseline
 from ..io._trials._study import (
     StudyTrials,

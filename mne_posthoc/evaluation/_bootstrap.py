@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._stats._significance import check_confidence
 from .._typing import Array
 from ._chains import Chain
-from ._compare import check_confidence
 from ._fold import Fold
 from ._guards._folds import check_units
 from ._guards._recording import Recording

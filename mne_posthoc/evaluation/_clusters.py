@@ -9,8 +9,10 @@ import pandas as pd
 from scipy import stats
 
 from .._arrays._picks import time_slice
-from .._text import listing, note
+from .._stats._significance import check_permutations
+from .._text import note
 from .._typing import Array
+from ._compare import warn_of_doubts, without_doubts
 from ._participants import make_seed
 from ._study import Study, records_of
 
@@ -152,8 +154,7 @@ def cluster_test(
         raise ValueError(
             f"p_threshold must be a p-value below 0.5, such as 0.05; got {p_threshold}."
         )
-    if n_permutations < 2:
-        raise ValueError(f"n_permutations must be 2 or more, got {n_permutations!r}.")
+    check_permutations(n_permutations, 2)
     model = records_of(study).choose_timed(model)
     names, values, times = differences(study, model, against, diagonal, chance)
     _check_group(study, names, against)
@@ -226,6 +227,19 @@ def differences(
     return both, np.array(pairs), times
 
 
+def cluster_test_if_possible(
+    study: Study, model: str, against: str | None = None, *, diagonal: bool
+) -> ClusterResult | None:
+    """Run the test for a figure or report; None if it could not find anything."""
+    records = records_of(study)
+    names = set(records.models[model]) & set(records.models[against or model])
+    is_unknown = against is None and np.isnan(records.chance(model))
+    if is_unknown or len(names) < FEWEST_PARTICIPANTS:
+        return None
+    with without_doubts():
+        return cluster_test(study, model, against, diagonal=diagonal)
+
+
 def _check_group(study: Study, names: list[str], against: str | None) -> None:
     """Say what cannot be tested, or not be trusted."""
     if len(names) < 2:
@@ -239,13 +253,8 @@ def _check_group(study: Study, names: list[str], against: str | None) -> None:
             f"at least {FEWEST_PARTICIPANTS}. Test each participant with "
             "permutation_test_over_time."
         )
-    doubtful = [name for name in records_of(study).doubtful if name in names]
-    if against is None and doubtful:
-        note(
-            f"The scores of {listing(doubtful)} may be above chance without any "
-            "effect, for the reason that evaluate warned of. A cluster test cannot "
-            "tell the two apart."
-        )
+    if against is None:
+        warn_of_doubts(study, names)
 
 
 def _t_values(values: Array) -> Array:

@@ -1,16 +1,91 @@
-"""Tests across participants: between models, and against chance."""
+"""A study's scores with their intervals, and their tests across participants."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from .._stats._metrics import Metric
+from .._stats._significance import (
+    check_confidence,
+    check_permutations,
+    holm,
+    margin,
+    p_values,
+    sign_flip_p,
+)
 from .._text import listing, note
 from .._typing import Array
 from ._participants import make_seed
-from ._study import Study, as_score_table, chance_of_rows, mean_chance, records_of
+from ._study import KEYS, Study, as_score_table, chance_of_rows, mean_chance, records_of
+
+_ESTIMATE = ["metric", "score", "ci_low", "ci_high", "chance"]
+
+
+def interval(
+    scores: Array,
+    metric: str = "",
+    *,
+    folds: bool,
+    ratio: float | None = None,
+    mean: float | None = None,
+) -> Array:
+    """Give the two ends of Student's 95 % interval of a mean over the first axis.
+
+    Parameters
+    ----------
+    scores : ndarray, shape (n, ...)
+        Of participants or of folds. Without any spread there is no interval.
+    metric : str
+        The interval stays in its range.
+    folds : bool
+        Folds share training data, which widens the interval.
+    ratio : float | None
+        That of test to training epochs. None is for folds that test each epoch once.
+    mean : float | None
+        The centre, if it is not the plain mean. The r of small folds is not, but it
+        varies as they do.
+    """
+    overlap = (ratio or 1 / max(len(scores) - 1, 1)) if folds else 0.0
+    half = np.where(np.ptp(scores, axis=0), margin(scores, overlap=overlap), np.nan)
+    centre = scores.mean(axis=0) if mean is None else mean
+    return np.clip(
+        [centre - half, centre + half], Metric(metric).low, Metric(metric).high
+    )
+
+
+def score_table(study: Study) -> pd.DataFrame:
+    """List each participant's score with each model, its interval and chance."""
+    table, ends = study.scores.assign(chance=chance_of_rows(study)), []
+    by_fold = study.fold_scores.groupby(KEYS)["score"]
+    for row in table.itertuples():
+        own = by_fold.get_group((row.participant, row.model)).to_numpy()
+        ratio = records_of(study).participants[row.participant].test_ratio
+        ends.append(interval(own, row.metric, folds=True, ratio=ratio, mean=row.score))
+    table[["ci_low", "ci_high"]] = ends
+    return table[[*KEYS, *_ESTIMATE, "n_epochs", "n_folds"]]
+
+
+def summary_table(study: Study) -> pd.DataFrame:
+    """List each model's score: the mean over participants, if there are several."""
+    table = score_table(study)
+    if table["participant"].nunique() == 1:
+        return table
+    rows = []
+    for model, own in table.groupby("model", sort=False):
+        scores, chance = own["score"].to_numpy(), mean_chance(own["chance"])
+        ends = interval(scores, study.metric, folds=False)
+        rows.append((model, study.metric, scores.mean(), *ends, chance, len(own)))
+    return pd.DataFrame(rows, columns=["model", *_ESTIMATE, "n_participants"])
+
+
+def show_interval(low: float, high: float) -> str:
+    """Write an interval, or that there is none."""
+    return "n/a" if np.isnan(low) else f"{low:.3f} to {high:.3f}"
 
 
 def compare_models(
@@ -65,7 +140,8 @@ def compare_models(
     0   new         6  0.03125
     """
     table = as_score_table(study)
-    _check_options(confidence, n_permutations)
+    check_confidence(confidence)
+    check_permutations(n_permutations)
     if baseline is not None and baseline not in table:
         raise ValueError(f"There is no model {baseline!r}, only {listing(table)}.")
     if min(table.shape) < 2:
@@ -80,20 +156,11 @@ def compare_models(
     rng, rows = np.random.default_rng(make_seed(random_state)), []
     for base, model in pairs:
         gains = (table[model] - table[base]).dropna()
-        margin = _margin(gains, confidence)
-        rows.append(
-            {
-                "model": model,
-                "baseline": base,
-                "n": len(gains),
-                "n_better": int((gains > 0).sum()),
-                "difference": gains.mean(),
-                "ci_low": gains.mean() - margin,
-                "ci_high": gains.mean() + margin,
-                "p": _sign_flip_p(gains.to_numpy(), n_permutations, rng),
-            }
-        )
-    return _with_holm(rows)
+        mean, half = gains.mean(), margin(gains.to_numpy(), confidence)
+        p = _flip_p(gains.to_numpy(), n_permutations, rng)
+        counts = len(gains), np.sum(gains > 0)
+        rows.append((model, base, *counts, mean, mean - half, mean + half, p))
+    return _with_holm(rows, ["model", "baseline", "n", "n_better", "difference"])
 
 
 def compare_to_chance(
@@ -155,8 +222,9 @@ def compare_to_chance(
        model  n  chance
     0  Ridge  5     0.0
     """
-    records = records_of(study)
-    _check_options(confidence, n_permutations)
+    metric = records_of(study).metric
+    check_confidence(confidence)
+    check_permutations(n_permutations)
     levels = chance_of_rows(study) if chance is None else float(chance)
     table = study.scores.assign(chance=levels).dropna(subset="score")
     if table["chance"].isna().any():
@@ -166,70 +234,48 @@ def compare_to_chance(
             "A test of a group needs at least two participants. For one participant, "
             "use permutation_test."
         )
-    if doubtful := records.doubtful:
+    warn_of_doubts(study, study.get_participants())
+    rng, rows = np.random.default_rng(make_seed(random_state)), []
+    for model, own in table.groupby("model", sort=False):
+        gains, mean = (own["score"] - own["chance"]).to_numpy(), own["score"].mean()
+        half, level = margin(gains, confidence), mean_chance(own["chance"])
+        ends = np.clip([mean - half, mean + half], metric.low, metric.high)
+        p = _flip_p(gains, n_permutations, rng, one_sided=True)
+        p = p if len(gains) > 1 else np.nan
+        rows.append((model, len(gains), np.sum(gains > 0), mean, level, *ends, p))
+    return _with_holm(rows, ["model", "n", "n_above", "score", "chance"])
+
+
+def _flip_p(gains: Array, count: int, rng: Any, *, one_sided: bool = False) -> float:
+    """Try all sign flips, or draw so many. SciPy would draw others from a seed."""
+    if 2 ** len(gains) <= count:
+        return sign_flip_p(gains, count, rng, one_sided=one_sided)
+    flips = rng.integers(2, size=(count + 1, len(gains)))
+    flips[0] = 0
+    sums = (1 - 2 * flips) @ gains / (np.abs(gains).sum() or 1.0)
+    sums = sums if one_sided else np.abs(sums)
+    return float(p_values(sums[0], sums[1:]))
+
+
+def _with_holm(rows: list[Any], columns: list[str]) -> pd.DataFrame:
+    """Make a table that ends in an interval and p, and correct p for its rows."""
+    table = pd.DataFrame(rows, columns=[*columns, "ci_low", "ci_high", "p"])
+    return table.assign(p_holm=holm(table["p"].to_numpy()))
+
+
+def warn_of_doubts(study: Study, names: list[str]) -> None:
+    """Say whose scores a test against chance may find significant without an effect."""
+    if doubtful := [name for name in records_of(study).doubtful if name in names]:
         note(
             f"The scores of {listing(doubtful)} may be above chance without any "
             "effect, for the reason that evaluate warned of (the order of recording, "
             "overlap or copies). This test cannot tell the two apart."
         )
-    rng, rows = np.random.default_rng(make_seed(random_state)), []
-    for model, own in table.groupby("model", sort=False):
-        gains, mean = own["score"] - own["chance"], own["score"].mean()
-        margin = _margin(gains, confidence)
-        p = _sign_flip_p(gains.to_numpy(), n_permutations, rng, one_sided=True)
-        rows.append(
-            {
-                "model": model,
-                "n": len(gains),
-                "n_above": int((gains > 0).sum()),
-                "score": mean,
-                "chance": mean_chance(own["chance"]),
-                "ci_low": max(mean - margin, records.metric.low),
-                "ci_high": min(mean + margin, records.metric.high),
-                "p": p if len(gains) > 1 else np.nan,
-            }
-        )
-    return _with_holm(rows)
 
 
-def _margin(gains: pd.Series, confidence: float) -> float:
-    """Return half the width of Student's interval of the mean."""
-    return float(stats.t.isf((1 - confidence) / 2, len(gains) - 1) * gains.sem())
-
-
-def _with_holm(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Make the table, and correct its p-values for their number."""
-    result = pd.DataFrame(rows)
-    ranked = result["p"].dropna().sort_values()
-    result["p_holm"] = (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1)
-    return result
-
-
-def _check_options(confidence: float, n_permutations: int) -> None:
-    """Raise unless a test can be run with these."""
-    check_confidence(confidence)
-    if n_permutations < 1:
-        raise ValueError(f"n_permutations must be 1 or more, got {n_permutations!r}.")
-
-
-def check_confidence(confidence: float) -> None:
-    """Raise unless the level is a fraction."""
-    if not 0 < confidence < 1:
-        raise ValueError(
-            f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}."
-        )
-
-
-def _sign_flip_p(
-    gains: Array, n_permutations: int, rng: np.random.Generator, one_sided: bool = False
-) -> float:
-    """Return the share of sign patterns with a sum as far from zero as the real one."""
-    n = len(gains)
-    if 2**n <= n_permutations:
-        flips = np.arange(2**n)[:, None] >> np.arange(n) & 1
-    else:
-        flips = rng.integers(2, size=(n_permutations + 1, n))
-        flips[0] = 0
-    sums = (1 - 2 * flips) @ gains
-    sums = sums if one_sided else np.abs(sums)
-    return float(np.mean(sums >= sums[0] - 1e-12 * np.abs(gains).sum()))
+@contextmanager
+def without_doubts() -> Iterator[None]:
+    """Keep a group's tests from repeating what the guards have said."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The scores of .* without any effect")
+        yield

@@ -92,9 +92,9 @@ def say_cleaning(results: Results) -> str:
     if not results.fits:
         return ""  # the models' own sentences then name their steps
     done: Counter[str] = Counter()
-    for name, own in results.cleaning.items():
+    for name, own in results.fits.items():
         info = results.records.participants[name].info
-        ran = (step for step in own if step["ran"])
+        ran = (step for step in own.cleaning if step["ran"])
         done.update(list(dict.fromkeys(filter(None, (_say(s, info) for s in ran)))))
     foreign = foreign_cleaning(results)
     if not done:
@@ -125,7 +125,7 @@ def is_uncleaned(results: Results) -> bool:
     firsts = [
         chain[0] for chain in chains if isinstance(chain, Pipeline) and len(chain) > 1
     ]
-    steps = (step for own in results.cleaning.values() for step in own)
+    steps = (step for own in results.fits.values() for step in own.cleaning)
     return (
         all(isinstance(step, EpochsVectorizer) for step in firsts)
         and not any(step["ran"] and step["kind"] != "Crop" for step in steps)

@@ -1,55 +1,65 @@
-"""The methods paragraph, which says only what happened."""
+"""The methods paragraph, which says only what happened, and the works that it cites."""
 
-from typing import Any
+from collections import defaultdict
 
 import mne
 import numpy as np
 import sklearn
-from sklearn.linear_model import LogisticRegression, RidgeCV
-from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
 from .. import __version__
 from .._arrays._checks import high_pass_caveat
+from .._arrays._evoked import axis_and_unit
 from .._estimator._declaration import name_steps
 from .._text import joined, span
-from ..decoding._groups._estimators import GroupModel
-from ..decoding._modifications import _steps
-from ..decoding._posthoc import PostHocModel
-from ..decoding._time_resolved import TimeResolvedModel
-from ..evaluation._adapters import last_step
-from ..evaluation._intervals import score_table
-from ..evaluation._wrappers import NoLabels
-from ..features import EpochsVectorizer
+from ..evaluation._adapters import class_weights_of, declare, last_step, name_model
+from ..evaluation._compare import score_table
 from ..io._results._analysis import Results
-from ..linear._parameters import is_auto
 from ._cleaning import name_types, say_cleaning
-from ._references import cited_in
 
-_MODIFICATIONS = {
-    "SpatioTemporal": "the covariance was shrunk toward a model of independent spatial "
-    "components that each have their own spectrum",
-    "default": "the covariance was a mixture of the sample covariance, a tapered "
-    "block-Toeplitz matrix (Sosulski & Tangermann, 2022) and a model of independent "
-    "spatial components, in shares set by the size of the data",
-    "Shrinkage": "the covariance was shrunk toward a scaled identity matrix",
-    "Kronecker": "the covariance was shrunk separately over channels and over time "
-    "(Kronecker shrinkage)",
-    "L2": "a constant was added to the diagonal of the covariance",
-    "NoisePrior": "the covariance was shrunk toward a measured noise covariance",
-    "Denoise": "the pattern was replaced by its posterior mean, averaged over Gaussian "
-    "priors of varying smoothness, latency and strength",
-    "GaussianWindow": "the pattern was multiplied by a Gaussian window in time",
-    "Smooth": "the pattern was smoothed",
-    "SpatialPrior": "the pattern was pulled toward given channels or a given map",
-    "Template": "the pattern was pulled toward a template",
-    "TimeShift": "the pattern was shifted in time",
-    "ZeroBaseline": "the pattern was shrunk toward zero before the stimulus",
+_REFERENCES = {
+    "Ablin et al., 2018": "Ablin, P., Cardoso, J.-F., & Gramfort, A. (2018). Faster "
+    "independent component analysis by preconditioning with Hessian approximations. "
+    "IEEE Transactions on Signal Processing, 66, 4040–4049. "
+    "doi:10.1109/TSP.2018.2844203",
+    "Bigdely-Shamlo et al., 2015": "Bigdely-Shamlo, N., Mullen, T., Kothe, C., Su, "
+    "K.-M., & Robbins, K. A. (2015). The PREP pipeline: Standardized preprocessing for "
+    "large-scale EEG analysis. Frontiers in Neuroinformatics, 9, 16. "
+    "doi:10.3389/fninf.2015.00016",
+    "Croft & Barry, 2000": "Croft, R. J., & Barry, R. J. (2000). Removal of ocular "
+    "artifact from the EEG: A review. Neurophysiologie Clinique, 30(1), 5–19.",
+    "Gramfort et al., 2013": "Gramfort, A., et al. (2013). MEG and EEG data analysis "
+    "with MNE-Python. Frontiers in Neuroscience, 7, 267. doi:10.3389/fnins.2013.00267",
+    "Haufe et al., 2014": "Haufe, S., et al. (2014). On the interpretation of weight "
+    "vectors of linear models in multivariate neuroimaging. NeuroImage, 87, 96–110. "
+    "doi:10.1016/j.neuroimage.2013.10.067",
+    "Jas et al., 2017": "Jas, M., Engemann, D. A., Bekhti, Y., Raimondo, F., & "
+    "Gramfort, A. (2017). Autoreject: Automated artifact rejection for MEG and EEG "
+    "data. NeuroImage, 159, 417–429. doi:10.1016/j.neuroimage.2017.06.030",
+    "Maris & Oostenveld, 2007": "Maris, E., & Oostenveld, R. (2007). Nonparametric "
+    "statistical testing of EEG- and MEG-data. Journal of Neuroscience Methods, "
+    "164(1), 177–190. doi:10.1016/j.jneumeth.2007.03.024",
+    "Nadeau & Bengio, 2003": "Nadeau, C., & Bengio, Y. (2003). Inference for the "
+    "generalization error. Machine Learning, 52, 239–281.",
+    "Pedregosa et al., 2011": "Pedregosa, F., et al. (2011). Scikit-learn: Machine "
+    "learning in Python. Journal of Machine Learning Research, 12, 2825–2830.",
+    "Perrin et al., 1989": "Perrin, F., Pernier, J., Bertrand, O., & Echallier, J. F. "
+    "(1989). Spherical splines for scalp potential and current density mapping. "
+    "Electroencephalography and Clinical Neurophysiology, 72(2), 184–187.",
+    "Sosulski & Tangermann, 2022": "Sosulski, J., & Tangermann, M. (2022). Introducing "
+    "block-Toeplitz covariance matrices to remaster linear discriminant analysis for "
+    "event-related potential brain–computer interfaces. Journal of Neural Engineering, "
+    "19, 066001. doi:10.1088/1741-2552/ac9c98",
+    "van Vliet & Salmelin, 2020": "van Vliet, M., & Salmelin, R. (2020). Post-hoc "
+    "modification of linear models: Combining machine learning with domain information "
+    "to make solid inferences from noisy data. NeuroImage, 204, 116221.",
 }
-_SCALING = {
-    "channel": " on standardized channels",
-    "feature": " on standardized features",
-}
+
+
+def cited_in(text: str, others: dict[str, str]) -> list[str]:
+    """Return the full reference of each work that a text cites, also of the others."""
+    known = sorted((others | _REFERENCES).items(), key=lambda item: item[0].casefold())
+    return [full for short, full in known if short in text]
 
 
 def write_methods(results: Results) -> tuple[str, list[str]]:
@@ -67,7 +77,9 @@ def write_methods(results: Results) -> tuple[str, list[str]]:
         f"al., 2013) and scikit-learn {sklearn.__version__} (Pedregosa et al., 2011).",
     ]
     text = " ".join(filter(None, parts))
-    return text, cited_in(text)
+    records = (own for by in results.records.models.values() for own in by.values())
+    declared = {k: v for own in records for k, v in own.declaration.references.items()}
+    return text, cited_in(text, declared)
 
 
 def _data(results: Results) -> str:
@@ -78,18 +90,24 @@ def _data(results: Results) -> str:
     who = f"each of {len(about)} participants" if about[1:] else "one participant"
     text = f"We decoded {what} from {span(a.n_epochs for a in about)} epochs of {who}"
     # A pattern has the channels and times that reached the model.
-    by_class = results.records.patterns(results.model, "modified").values()
-    if not (own := [pattern for each in by_class for pattern in each.values()]):
+    if not (own := results.all_patterns(results.model)):
         return f"{text}."
     types = name_types([kind for p in own for kind in p.get_channel_types()])
+    text += f", using {span(len(p.ch_names) for p in own)} {types} channels"
     # But that of a window model has one sample for each window.
-    windows = [fit.window for fit in results.fits.values() if fit.window]
-    windows = windows or [(p.times[0], p.times[-1], p.info["sfreq"]) for p in own]
-    first, last, rate = (span(column) for column in np.round(windows, 3).T + 0.0)
-    return (
-        f"{text}, using {span(len(p.ch_names) for p in own)} {types} channels from "
-        f"{first} s to {last} s at {rate} Hz."
-    )
+    axis, unit = axis_and_unit(own[0])
+    windows = [fit.window for fit in results.declarations if fit.window]
+    if not windows and axis is None:
+        windows = [(p.times[0], p.times[-1], p.info["sfreq"]) for p in own]
+    if windows:
+        first, last, rate = (span(column) for column in np.round(windows, 3).T + 0.0)
+        text += f" from {first} s to {last} s at {rate} Hz"
+    if axis or unit:
+        each = f"channel and {axis.name if axis else 'time'}"
+        text += (
+            f". Patterns have one value{f' in {unit}' if unit else ''} for each {each}"
+        )
+    return f"{text}."
 
 
 def _validation(results: Results) -> str:
@@ -173,110 +191,50 @@ def describe_models(results: Results) -> str:
             f"Each model began with {name_steps(chain)}, fitted on each training set "
             "alone; an optional step was skipped where it could not apply."
         )
-    if isinstance(last := last_step(given[results.model]), PostHocModel):
-        parts.append(_posthoc(results, last))
-    elif results.model != results.timed or type(given[results.model]) is Pipeline:
-        parts.append(f"The decoder was {_plain(given[results.model])}.")
+    model, is_timed = given[results.model], results.model == results.timed
+    if not is_timed and (declared := _declared(results, results.model)):
+        if isinstance(model, Pipeline) and len(model) > 1:
+            declared.insert(1, f"It came after {name_steps(model[:-1])}.")
+        parts += declared
+        if inner := dict.fromkeys(
+            f.inner_cv for f in results.declarations if f.inner_cv
+        ):
+            parts.append(
+                "Any tuning, and the calibration of the outputs, used the training set "
+                f"alone (inner splits: {' or '.join(inner)})."
+            )
+    elif not is_timed or isinstance(model, Pipeline):
+        parts.append(f"The decoder was {name_model(model)}.")
     if results.baseline:
-        parts.append(f"The baseline was {_plain(given[results.baseline])}.")
+        parts.append(f"The baseline was {name_model(given[results.baseline])}.")
     named = (results.model, results.baseline)
     if others := [repr(name) for name in results.comparable if name not in named]:
         parts.append(f"We also ran {joined(others)}.")
-    if balanced := [
-        repr(name) for name in results.records.models if _is_balanced(given[name])
-    ]:
+    weights = {name: class_weights_of(given[name]) for name in results.records.models}
+    if balanced := [repr(name) for name, own in weights.items() if "balanced" in own]:
         parts.append(f"In {joined(balanced)}, all classes had the same total weight.")
     return " ".join(parts)
 
 
-def _is_balanced(model: Any) -> bool:
-    """Tell whether any part of a model weighs the classes equally."""
-    settings = model.get_params().items()
-    return any("class_weight" in key and value == "balanced" for key, value in settings)
+def _declared(results: Results, model: str) -> list[str]:
+    """Unite a model's own sentences; name whom one is about, unless it is everyone."""
+    records, about = results.records.models[model], defaultdict(list)
+    for name, own in records.items():
+        for sentence in dict.fromkeys(own.declaration.methods):
+            about[sentence].append(name)
+    sentences = [
+        text if len(who) == len(records) else _after(f"For {joined(who)}", text)
+        for text, who in about.items()
+    ]
+    template = results.origin and results.origin.template
+    return [text.replace("a template", template or "a template") for text in sentences]
 
 
-def modifications_of(results: Results) -> list[str]:
-    """Name the reported model's modifications, also those with nothing to tune."""
-    model = last_step(results.records.given[results.model])
-    if not isinstance(model, PostHocModel):
-        return []
-    has_time = all("time" in fit.pattern_axes for fit in results.fits.values())
-    if not results.fits and isinstance(
-        model.cov, str
-    ):  # there was no fit on all epochs
-        has_time = _default_covariance(results) != "Shrinkage"
-    names = [type(step).__name__ for step in _steps(model.pattern, has_time)]
-    if isinstance(model.cov, str):
-        return [_default_covariance(results), *names]
-    return names if model.cov is None else [type(model.cov).__name__, *names]
-
-
-def _default_covariance(results: Results) -> str:
-    """Tell by its parameters what cov="auto" stood for."""
-    params = results.study.params
-    names = set(params.loc[params["model"] == results.model, "parameter"])
-    if "SpatioTemporal.delta" in names:
-        return "default"
-    return "Shrinkage" if "Shrinkage.alpha" in names else "SpatioTemporal"
-
-
-def _posthoc(results: Results, model: PostHocModel) -> str:
-    """Describe a post-hoc model from its settings."""
-    words = dict(_MODIFICATIONS)
-    if results.origin and results.origin.template:
-        words["Template"] = f"the pattern was pulled toward {results.origin.template}"
-    source = "estimated by regressing the data on the targets"
-    if model.estimator is not None:
-        source = f"that of {name_steps(model.estimator)}"
-    text = (
-        "The decoder was a linear model with post-hoc modification (van Vliet & "
-        f"Salmelin, 2020){_SCALING.get(model.scaling or '', '')}. Its pattern (Haufe "
-        f"et al., 2014) was {source}."
-    )
-    given = results.records.given[results.model]
-    if isinstance(given, Pipeline) and len(given) > 1:
-        text += f" It came after {name_steps(given[:-1])}."
-    if any(fit.epoch_weights is not None for fit in results.fits.values()):
-        text += (
-            " Each training epoch was weighted by min(1, m/d), where d is its whitened "
-            "noise power and m the median of that."
-        )
-    if names := modifications_of(results):
-        done = (words.get(name, f"{name} was applied") for name in names)
-        text += "".join(f" {one[0].upper()}{one[1:]}." for one in done)
-    inner = " or ".join(dict.fromkeys(fit.inner_cv for fit in results.fits.values()))
-    return (
-        f"{text} Any tuning, and the calibration of the outputs, used the training "
-        "set alone"
-        f"{f' (inner splits: {inner})' if inner else ''}."
-    )
-
-
-def _plain(model: Any) -> str:
-    """Describe the usual baseline, and name the steps of any other model."""
-    steps = [step for _, step in model.steps] if type(model) is Pipeline else []
-    if len(steps) == 2 and isinstance(steps[0], EpochsVectorizer):
-        last = steps[1]
-        logistic = (
-            isinstance(last, GridSearchCV)
-            and _is_plain_logistic(last.estimator)
-            and set(last.param_grid) in ({"C"}, {"alpha"})
-        )
-        if logistic or isinstance(last, RidgeCV):
-            return (
-                f"{'logistic' if logistic else 'ridge'} regression"
-                f"{_SCALING.get(steps[0].scaling or '', '')}, with an L2 penalty tuned "
-                "within each training set"
-            )
-    return name_steps(model)
-
-
-def _is_plain_logistic(model: Any) -> bool:
-    """Tell whether this is logistic regression with the default penalty."""
-    if not isinstance(model, LogisticRegression):
-        return False
-    own, usual = model.get_params(), LogisticRegression().get_params()
-    return all(own.get(key) == usual.get(key) for key in ("penalty", "l1_ratio"))
+def _after(opening: str, sentence: str) -> str:
+    """Put some words before a sentence. A name at its start keeps its capital."""
+    first, _, rest = sentence.partition(" ")
+    is_plain = first in ("A", "An", "The", "Each", "All", "It", "Training")
+    return f"{opening}, {first.lower() if is_plain else first} {rest}"
 
 
 def say_over_time(results: Results) -> str:
@@ -285,15 +243,18 @@ def say_over_time(results: Results) -> str:
         return ""
     parts = []
     for model in results.records.timed:
-        parts += _model(results, model)
+        aim = "To decode over time" + f" with {model!r}" * (
+            len(results.records.timed) > 1
+        )
+        plain = f"we used {type(last_step(results.records.given[model])).__name__}."
+        first, *rest = _declared(results, model) or [plain]
+        parts += [_after(aim, first), *rest]
         if model in results.records.generalizing:
             parts.append(
                 "The model of each time was also tested at all other times (temporal "
                 "generalization)."
             )
-    patterns = results.records.patterns(name, "modified").values()
-    infos = [pattern.info for own in patterns for pattern in own.values()]
-    if edges := [info["highpass"] for info in infos if high_pass_caveat(info)]:
+    if edges := high_passes(results.all_patterns(name)):
         parts.append(
             f"The data had been high-passed at {span(edges)} Hz, which can make an "
             "effect appear before it begins."
@@ -318,67 +279,28 @@ def say_over_time(results: Results) -> str:
     return " ".join(parts)
 
 
-def _model(results: Results, name: str) -> list[str]:
-    """Say what was fitted at each time."""
-    model = last_step(results.records.given[name])
-    aim = "To decode over time" + f" with {name!r}" * (len(results.records.timed) > 1)
-    if not isinstance(model, TimeResolvedModel):
-        return [f"{aim}, we used {type(model).__name__}."]
-    method = "discriminant" if results.classes else "regression"
-    parts = [f"{aim}, a linear {method} was fitted for each sample."]
-    if is_auto(model.cov):
-        parts.append("All samples shared one noise covariance between channels.")
-    elif model.cov is not None:
-        parts.append(f"The noise covariance was modified by {_names(model.cov)}.")
-    if is_auto(model.pattern):
-        parts.append(
-            "The pattern was denoised with a prior that was learned from the training "
-            "epochs, which shares information between training times."
-        )
-    elif model.pattern:
-        parts.append(f"The pattern was modified by {_names(model.pattern)}.")
-    fits = (
-        own.declaration
-        for own in results.records.models[name].values()
-        if own.is_refitted
-    )
-    if any(fit and fit.epoch_weights is not None for fit in fits):
-        parts.append("Training epochs with much noise got less weight.")
-    parts.append("The output at each time used the test epoch at that time only.")
-    conditions = {"trained": model.train_on, "tested": model.test_on}
-    if used := [
-        f"{verb} on {own}" for verb, own in conditions.items() if own is not None
-    ]:
-        parts.append(f"The epochs were split once, and the model was {joined(used)}.")
-    if (size := getattr(model, "n_average", None) or 1) > 1:
-        parts.append(
-            f"Test epochs of one class were averaged in sets of {size} within each "
-            "fold (pseudo-trials)."
-        )
-    return parts
-
-
-def _names(steps: Any) -> str:
-    """Name modifications, whose values are among the study's parameters."""
-    steps = steps if isinstance(steps, list | tuple) else [steps]
-    return joined(
-        "denoising" if is_auto(step) else getattr(step, "__name__", type(step).__name__)
-        for step in steps
-    )
+def high_passes(patterns: list[mne.Evoked]) -> list[float]:
+    """List the high-passes that may have moved an onset in patterns of the signal."""
+    edges = []
+    for own in patterns:
+        axis, unit = axis_and_unit(own)
+        if high_pass_caveat(own.info) and axis is None and unit != "dB":
+            edges.append(own.info["highpass"])
+    return edges
 
 
 def say_transfer(results: Results) -> str:
     """Describe the group models and the learning curve, if there are any."""
-    given = results.records.given
-    models = {name: last_step(given[name]) for name in results.records.models}
+    given = {n: declare(results.records.given[n]) for n in results.records.models}
+    groups = {repr(n): own.uses_labels for n, own in given.items() if own.needs_group}
     parts = []
-    if names := [repr(n) for n, m in models.items() if isinstance(m, GroupModel)]:
+    if names := [name for name, uses_labels in groups.items() if uses_labels]:
         parts.append(
             f"For {joined(names)}, it served in each fold as a prior on the left-out "
             "participant's pattern, and was combined with a post-hoc model of the "
             "training epochs; its weight followed the evidence in those epochs."
         )
-    if names := [repr(n) for n, m in models.items() if isinstance(m, NoLabels)]:
+    if names := [name for name, uses_labels in groups.items() if not uses_labels]:
         parts.append(
             f"For {joined(names)}, it was adapted in each fold to the training epochs "
             "without their labels; the test epochs were not used."

@@ -17,13 +17,12 @@ from ..evaluation import PermutationResult, Study, TimePermutationResult
 from ..io._results._analysis import Results, choose_models
 from . import _html
 from ._cleaning import add_cleaning, add_steps, is_uncleaned
+from ._fits import add_epoch_weights, add_patterns, add_tuning
 from ._html import Page
 from ._methods import write_methods
 from ._over_time import add_time_courses
-from ._patterns import add_patterns
 from ._scores import add_learning_curve, add_scores
 from ._summary import write_summary
-from ._tuning import add_epoch_weights, add_tuning
 from ._versions import versions
 
 
@@ -188,7 +187,7 @@ def _add_cleaning(page: Page, results: Results) -> None:
     if not results.fits:
         return
     origin = results.origin
-    cleaned = {name: steps for name, steps in results.cleaning.items() if steps}
+    cleaned = {name: own.cleaning for name, own in results.fits.items() if own.cleaning}
     if not cleaned and not is_uncleaned(results):
         return  # the methods name the steps, of which nothing more is known
     text = "None: the epochs were decoded as they are."

@@ -6,9 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..evaluation import PermutationResult
-from ..evaluation._intervals import score_table, summary_table
+from ..evaluation._compare import score_table, summary_table
 from ..io._results._analysis import Results
 from ..viz import plot_ladder, plot_learning_curve
+from ..viz._common import plain_axes
 from ..viz._scores import plot_intervals, plot_roc, plot_scatter
 from . import _html
 from ._html import Page
@@ -68,12 +69,11 @@ def _add_classes(page: Page, results: Results, shown: list[str]) -> None:
 
 def _plot_shuffles(test: PermutationResult, label: str) -> Figure:
     """Plot the real score among those with shuffled targets."""
-    figure, ax = plt.subplots(figsize=(6, 3), layout="constrained")
+    figure, (ax,) = plain_axes((6, 3))
     ax.hist(test.null_scores, bins=25, color="0.7", label="shuffled targets")
     ax.axvline(test.score, linewidth=2, label=f"real targets, p = {test.p:.2g}")
     ax.set(xlabel=label, ylabel="Shuffles")
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
-    ax.spines[["top", "right"]].set_visible(False)
     return figure
 
 

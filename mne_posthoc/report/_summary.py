@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..evaluation import compare_models, compare_to_chance
-from ..evaluation._intervals import interval, show_interval, summary_table
-from ..io._results._analysis import Results, without_caveats
+from ..evaluation._compare import interval, show_interval, summary_table, without_doubts
+from ..io._results._analysis import Results
 from . import _html
 from ._methods import averaging, caveats
 from ._over_time import time_finding
@@ -62,7 +62,10 @@ def finding(results: Results) -> str:
     elif np.isnan(own.ci_low):
         text += f", against {chance}. It has no interval: that takes two or more "
         text += "scores that differ, and none that is missing."
-    elif own.ci_low > own.chance and (p := _group_p(results)) > 0.05:
+    elif (
+        own.ci_low > own.chance
+        and (p := _against_chance(results).get(results.model, 0)) > 0.05
+    ):
         text += f", against {chance}. The test over participants does not show that "
         text += f"it is above chance (p = {p:.2g}), although its interval suggests so."
     elif own.ci_low > own.chance:
@@ -106,16 +109,11 @@ def _reading(results: Results) -> str:
     return f"{text} The intervals are approximate, as folds share their training data."
 
 
-def _group_p(results: Results) -> float:
-    """Return the reported model's p against chance; NaN for one participant."""
-    return _against_chance(results).get(results.model, np.nan)
-
-
 def _against_chance(results: Results) -> dict[str, float]:
     """Test each model's scores over participants."""
     scores = compared(results.study.scores, results)
     try:
-        with without_caveats():
+        with without_doubts():
             found = compare_to_chance(replace(results.study, scores=scores))
     except ValueError:  # too few participants, or no chance level
         return {}
@@ -159,10 +157,8 @@ def _fold_gains(results: Results) -> str:
     for model in results.comparable:
         if model != results.baseline:
             gains = (scores[model] - scores[results.baseline]).to_numpy()
-            # The r of small folds is not their plain mean, but varies as they do.
             gain = means[model] - means[results.baseline]
-            centred = gains - gains.mean() + gain
-            low, high = interval(centred, None, folds=True, ratio=about.test_ratio)
+            low, high = interval(gains, folds=True, ratio=about.test_ratio, mean=gain)
             rows.append((model, gain, low, high, (gains > 0).sum(), len(gains)))
     columns = ["model", "difference", "ci_low", "ci_high", "n_better", "n"]
     found = pd.DataFrame(rows, columns=columns)

@@ -1,12 +1,12 @@
-from ._band_patterns import plot_band_patterns as plot_band_patterns
 from ._cleaning import plot_cleaning as plot_cleaning
 from ._covariance import plot_covariance as plot_covariance
 from ._discriminator import plot_discriminator as plot_discriminator
 from ._discriminator import plot_sliding_discriminator as plot_sliding_discriminator
-from ._fixations import plot_fixation_map as plot_fixation_map
-from ._influence import plot_influence as plot_influence
+from ._encoding import plot_fixation_map as plot_fixation_map
+from ._encoding import plot_influence as plot_influence
 from ._over_time import plot_generalization as plot_generalization
 from ._over_time import plot_time_course as plot_time_course
+from ._patterns import plot_band_patterns as plot_band_patterns
 from ._patterns import plot_filter_and_pattern as plot_filter_and_pattern
 from ._patterns import plot_pattern_grid as plot_pattern_grid
 from ._patterns import plot_patterns as plot_patterns

@@ -1,7 +1,7 @@
 """Figures of what the cleaning chain did."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -29,9 +29,7 @@ from ..preprocessing._channels import (
 )
 from ._common import (
     ScalpView,
-    add_colorbar,
     draw_butterfly,
-    draw_topomap,
     finish,
     get_axes,
     scalp_views,
@@ -211,11 +209,8 @@ def _eog_panel(step: EOGRegressor, info: mne.Info) -> Panel:
 
     def plot(view: ScalpView, name: str, weights: Array, ax: Axes) -> None:
         source, factor = type_unit(info.get_channel_types([name])[0])
-        values = view.values(weights) / factor
-        view.draw(ax, values, symmetric_limit(values))
-        unit = f"{type_unit(view.ch_type)[0]} per {source}"
-        add_colorbar(ax, symmetric_limit(values), unit)
-        ax.set_title(f"{name}\n{view.title}", fontsize="medium")
+        own = replace(view, unit=f"{view.unit} per {source}")
+        own.draw_row([ax], weights[:, None] / factor, [f"{name}\n{view.title}"])
 
     views = scalp_views(sub_info(info, step.ch_names_), warn=False)
     pairs = list(zip(step.eog_, step.weights_.T, strict=True))
@@ -235,8 +230,8 @@ def _ica_panel(step: ICACleaner, info: mne.Info) -> Panel:
         ax.set_title(f"{len(step.exclude_)} removed", fontsize="medium")
 
     def plot(view: ScalpView, row: int, ax: Axes) -> None:
-        draw_topomap(ax, step.patterns_[row], view)
-        ax.set_title(f"Component {step.exclude_[row]}\n{view.title}", fontsize="medium")
+        title = f"Component {step.exclude_[row]}\n{view.title}"
+        view.draw_row([ax], step.patterns_[row, :, None], [title])
 
     views = scalp_views(sub_info(info, step.ch_names_), warn=False)
     rows = np.argsort(-strength[step.exclude_])[: max(1, _MOST_MAPS // len(views))]

@@ -1,6 +1,5 @@
 """Drawing that several figures share: axes, signed scalp maps and butterflies."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +12,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
-from .._arrays._evoked import in_metres, sensor_positions
-from .._text import listing
+from .._arrays._evoked import axis_and_unit, in_metres, sensor_positions
+from .._text import listing, note
 from .._typing import Array
 
 CMAP = "RdBu_r"
@@ -41,9 +40,16 @@ def type_title(ch_type: str) -> str:
     return _TYPES.get(ch_type, (ch_type,))[0]
 
 
-def type_unit(ch_type: str, *, inverse: bool = False) -> tuple[str, float]:
-    """Return the customary unit and the factor to it; inverse gives a filter's."""
-    _, unit, factor = _TYPES.get(ch_type, ("", "AU", 1.0))
+def type_unit(
+    ch_type: str, unit: str | None = None, *, inverse: bool = False
+) -> tuple[str, float]:
+    """Return the customary unit and the factor to it; inverse gives a filter's.
+
+    Values that have a unit of their own, such as "dB", stay in that.
+    """
+    factor = 1.0
+    if unit is None:
+        _, unit, factor = _TYPES.get(ch_type, ("", "AU", 1.0))
     if inverse:
         return (f"1/({unit})" if "/" in unit else f"1/{unit}"), 1 / factor
     return unit, factor
@@ -75,6 +81,20 @@ def get_axes(
         )
     figure = given[0].figure
     return figure.figure, given.reshape(n_rows, n_columns)  # a subfigure's root
+
+
+def plain_axes(
+    size: tuple[float, float], count: int = 1, **subplots: Any
+) -> tuple[Figure, list[Axes]]:
+    """Make so many axes of this size, three to a row, without a frame around them."""
+    columns, rows = min(count, 3), -(-count // 3)
+    figsize = (size[0] * columns, size[1] * rows)
+    figure, grid = get_axes(None, rows, columns, figsize=figsize, **subplots)
+    for ax in grid.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+    for ax in grid.flat[count:]:
+        ax.remove()
+    return figure, list(grid.flat[:count])
 
 
 def finish(figure: Figure, show: bool) -> Figure:
@@ -111,6 +131,10 @@ class ScalpView:
         One channel for each point.
     on_scalp : bool
         Whether there are positions. Without, the values are drawn as bars.
+    unit : str
+        The unit of the map.
+    factor : float
+        From the values on the channels to that unit.
     """
 
     ch_type: str
@@ -118,10 +142,23 @@ class ScalpView:
     weights: Array
     info: mne.Info
     on_scalp: bool
+    unit: str
+    factor: float
 
-    def values(self, data: Array, *, inverse: bool = False) -> Array:
-        """Take SI values on all channels to the points, in the customary unit."""
-        return self.weights @ data * type_unit(self.ch_type, inverse=inverse)[1]
+    def values(self, data: Array) -> Array:
+        """Take values on all channels to the points, in the unit of the map."""
+        return self.weights @ data * self.factor
+
+    def draw_row(
+        self, axes: Any, data: Array, titles: Any, limit: float | None = None
+    ) -> None:
+        """Draw a map for each column of values on all channels, and a colour bar."""
+        values = self.values(data)
+        limit = limit or symmetric_limit(values)
+        for ax, column, title in zip(axes, values.T, titles, strict=True):
+            self.draw(ax, column, limit)
+            ax.set_title(title, fontsize="medium")
+        add_colorbar(axes, limit, self.unit)
 
     def draw(self, ax: Axes, values: Array, limit: float) -> None:
         """Draw one value for each point, coloured from -limit to limit."""
@@ -150,14 +187,18 @@ class ScalpView:
         ax.tick_params(axis="y", labelsize="x-small")
 
 
-def scalp_views(info: mne.Info, *, warn: bool = True) -> list[ScalpView]:
+def scalp_views(
+    info: mne.Info, unit: str | None = None, *, inverse: bool = False, warn: bool = True
+) -> list[ScalpView]:
     """Make the maps of an info: one for each channel type, two for gradiometer pairs.
 
     Merging a pair of planar gradiometers loses the sign, and their orientations
     alternate over the helmet. So each pair is turned into the field's slope from left
-    to right and from back to front.
+    to right and from back to front. Values with a unit of their own are taken for
+    power, which has no direction, so their pairs are averaged. With inverse, the values
+    are a filter's.
     """
-    info, unit = in_metres(info)
+    info, length = in_metres(info)
     positions = sensor_positions(info)
     views, lost = [], []
     for ch_type, picks in picks_by_type(info).items():
@@ -168,49 +209,87 @@ def scalp_views(info: mne.Info, *, warn: bool = True) -> list[ScalpView]:
         distances = cdist(positions[placed], positions[placed]) + np.eye(len(placed))
         pairs = placed[np.argwhere(np.triu(distances < 1e-4))]
         if ch_type == "grad" and len(pairs) >= 4:
-            points = _as_points(info, pairs[:, 0])
-            slopes = zip(
-                ("left to right", "back to front"), _slopes(info, pairs), strict=True
-            )
-            views += [
-                ScalpView(ch_type, f"{title}, {way}", weights, points, True)
-                for way, weights in slopes
-            ]
-            continue
-        on_scalp = ch_type in _ON_SCALP and len(placed) >= 4 and not len(pairs)
-        picks = placed if on_scalp else picks
-        points = _as_points(info, picks)
-        views.append(ScalpView(ch_type, title, identity[picks], points, on_scalp))
+            picks, on_scalp = pairs[:, 0], True
+            maps = {title: identity[pairs].mean(axis=1)}
+            if unit is None:
+                ways = f"{title}, left to right", f"{title}, back to front"
+                maps = dict(zip(ways, _slopes(info, pairs), strict=True))
+        else:
+            on_scalp = ch_type in _ON_SCALP and len(placed) >= 4 and not len(pairs)
+            picks = placed if on_scalp else picks
+            maps = {title: identity[picks]}
+        points, scale = (
+            _as_points(info, picks),
+            type_unit(ch_type, unit, inverse=inverse),
+        )
+        views += [
+            ScalpView(ch_type, *one, points, on_scalp, *scale) for one in maps.items()
+        ]
     cure = "Call epochs.set_montage(...) before fitting."
     if "eeg" not in info and ("mag" in info or "grad" in info):
         cure = "Read the MEG from the system's own files, which hold the positions."
-    if warn and unit:
-        message = f"The sensor positions are in {unit} and were rescaled. {cure}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    if warn and length:
+        note(f"The sensor positions are in {length} and were rescaled. {cure}")
     if warn and lost:
-        message = f"No positions for {listing(lost)}, so no scalp map of them. {cure}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        note(f"No positions for {listing(lost)}, so no scalp map of them. {cure}")
     return views
 
 
-def draw_topomap(
-    ax: Axes,
-    data: Array,
-    view: ScalpView,
-    *,
-    limit: float | None = None,
-    inverse: bool = False,
-    colorbar: bool = True,
-) -> None:
-    """Draw SI values on all channels as one view, with a colour bar in its unit.
+def check_time_axis(pattern: mne.Evoked) -> mne.Evoked:
+    """Return the pattern, or raise if its columns are not times."""
+    if axis := axis_and_unit(pattern)[0]:
+        raise ValueError(
+            f"The pattern has one map for each {axis.name} ({listing(axis.labels)}), "
+            "and no times. plot_patterns draws all of them; leave out `times`."
+        )
+    return pattern
 
-    The limit is in that unit. With inverse, the values are a filter's.
+
+def draw_maps_above(
+    axes: Any, pattern: mne.Evoked | None, times: Array
+) -> tuple[Figure, Array, Axes]:
+    """Draw any pattern at some times, above an empty plot over time.
+
+    Returns the figure, the maps' axes by row and column, and those of the plot.
     """
-    values = view.values(data, inverse=inverse)
-    limit = limit or symmetric_limit(values)
-    view.draw(ax, values, limit)
-    if colorbar:
-        add_colorbar(ax, limit, type_unit(view.ch_type, inverse=inverse)[0])
+    views = []
+    if pattern is not None:
+        views = scalp_views(pattern.info, axis_and_unit(pattern)[1])
+    shape = len(views), len(times)
+    axes = _make_axes(*shape) if axes is None else axes
+    figure, flat = get_axes(axes, 1, shape[0] * shape[1] + 1)
+    maps, ax = flat[0, :-1].reshape(shape), flat[0, -1]
+    ax.spines[["top", "right"]].set_visible(False)
+    if pattern is not None:
+        samples = np.abs(pattern.times - times[:, None]).argmin(axis=1)
+        titles = [f"{round(time, 3) + 0:g} s" for time in times]
+        for row, view in zip(maps, views, strict=True):
+            view.draw_row(row, pattern.data[:, samples], titles)
+            row[0].set_ylabel(view.title.replace(", ", ",\n"))
+            titles = [""] * len(times)
+        for time in times:
+            ax.axvline(time, color="0.8", linewidth=0.7, linestyle=":", zorder=0)
+    return figure, maps, ax
+
+
+def _make_axes(n_rows: int, n_columns: int) -> list[Axes]:
+    """Make a grid for maps, and one wide Axes below it."""
+    figure = plt.figure(figsize=(7.5, 1.8 * n_rows + 3.6), layout="constrained")
+    if not n_rows:
+        return [figure.subplots()]
+    rows = figure.add_gridspec(2, height_ratios=[1.8 * n_rows, 3.6])
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    # Empty margins keep a few maps together, and beside their colour bar.
+    margin = max((4 - n_columns) / 2, 1e-3)
+    columns = top.add_gridspec(1, 3, width_ratios=[margin, n_columns + 1.2, margin])
+    top = top.add_subfigure(columns[1])
+    return [*top.subplots(n_rows, n_columns, squeeze=False).flat, bottom.subplots()]
+
+
+def draw_chance(ax: Axes, level: float, label: str | None = "Chance") -> None:
+    """Draw a line at the chance level, if that is known."""
+    if np.isfinite(level):
+        ax.axhline(level, color="0.3", linestyle="--", linewidth=0.8, label=label)
 
 
 def draw_butterfly(

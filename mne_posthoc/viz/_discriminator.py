@@ -2,22 +2,20 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._arrays._epochs import stack_epochs
 from .._arrays._targets import resolve_targets
+from ..decoding import SlidingDiscriminator, WindowDiscriminator
 from ._common import (
     CMAP,
     add_colorbar,
-    draw_topomap,
+    draw_maps_above,
     finish,
     get_axes,
     scalp_views,
-    symmetric_limit,
-    type_unit,
 )
 
 
@@ -65,7 +63,7 @@ def plot_discriminator(
     >>> model = WindowDiscriminator(0.3, 0.5).fit(epochs[:20])
     >>> figure = plot_discriminator(model, epochs[20:], show=False)
     """
-    if not hasattr(model, "get_component"):
+    if not isinstance(model, WindowDiscriminator):
         raise TypeError(f"Expected a WindowDiscriminator, got {type(model).__name__}.")
     pattern = model.get_pattern()
     views = scalp_views(pattern.info)
@@ -81,8 +79,7 @@ def plot_discriminator(
     panels = list(grid[0])
     for view in views:
         ax = panels.pop(0)
-        draw_topomap(ax, pattern.data[:, 0], view)
-        ax.set_title(pattern.comment, fontsize="medium")
+        view.draw_row([ax], pattern.data, [pattern.comment])
         ax.set_xlabel("{}\n{:.3g} to {:.3g} s".format(view.title, *model.window_))
     if epochs is not None:
         image, lines = panels[:2]
@@ -134,29 +131,11 @@ def plot_sliding_discriminator(
     >>> model = SlidingDiscriminator(width=0.1, n_permutations=100).fit(epochs)
     >>> figure = plot_sliding_discriminator(model, times=0.4, show=False)
     """
-    if not hasattr(model, "n_permutations"):
+    if not isinstance(model, SlidingDiscriminator):
         raise TypeError(f"Expected a SlidingDiscriminator, got {type(model).__name__}.")
     pattern = model.get_pattern()
-    views, chosen = scalp_views(pattern.info), _choose_windows(model, times)
-    shape = len(views), len(chosen)
-    if axes is None:
-        size = (max(6.0, 1.5 * len(chosen) + 1), 1.7 * len(views) + 2.8)
-        figure = plt.figure(figsize=size, layout="constrained")
-        rows = figure.add_gridspec(2, height_ratios=[1.7 * len(views), 2.8])
-        top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-        axes = [*top.subplots(*shape, squeeze=False).flat, bottom.subplots()]
-    figure, flat = get_axes(axes, 1, shape[0] * shape[1] + 1)
-    maps, ax = flat[0, :-1].reshape(shape), flat[0, -1]
-    for row, view in zip(maps, views, strict=True):
-        values = view.values(pattern.data[:, chosen])
-        limit = symmetric_limit(values)
-        for panel, column in zip(row, values.T, strict=True):
-            view.draw(panel, column, limit)
-        row[0].set_ylabel(view.title.replace(", ", ",\n"))
-        add_colorbar(row, limit, type_unit(view.ch_type)[0])
-    for panel, time in zip(maps[0], model.times_[chosen], strict=True):
-        panel.set_title(f"{round(time, 3) + 0:g} s", fontsize="medium")
-        ax.axvline(time, color="0.85", linewidth=0.7, zorder=0)
+    chosen = model.times_[_choose_windows(model, times)]
+    figure, _, ax = draw_maps_above(axes, pattern, chosen)
     ax.axhline(0.5, color="0.5", linewidth=0.7)
     ax.plot(model.times_, model.az_, "k.-", markersize=3)
     if model.threshold_ is not None:
@@ -167,7 +146,6 @@ def plot_sliding_discriminator(
         ax.legend(frameon=False)
     ax.set(xlabel="Centre of the window (s)", ylabel=f"ROC-AUC,\n{model.validation_}")
     ax.set_title(pattern.comment, fontsize="medium")
-    ax.spines[["top", "right"]].set_visible(False)
     return finish(figure, show)
 
 

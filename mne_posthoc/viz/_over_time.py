@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,28 +14,24 @@ from scipy.signal import find_peaks
 
 from .._text import listing, note
 from .._typing import Array
-from ..decoding._time_resolved import TimeResolvedModel
-from ..evaluation._adapters import last_step
+from ..evaluation._adapters import declare
 from ..evaluation._clusters import (
-    FEWEST_PARTICIPANTS,
     ClusterResult,
-    cluster_test,
+    cluster_test_if_possible,
     differences,
 )
-from ..evaluation._intervals import interval
+from ..evaluation._compare import interval
 from ..evaluation._permutation_over_time import TimePermutationResult
 from ..evaluation._study import Study, records_of
-from ..io._results._analysis import mean_pattern, without_caveats
-from ..linear._parameters import is_auto
+from ..io._results._analysis import mean_pattern
 from ._common import (
     CMAP,
-    ScalpView,
-    add_colorbar,
+    check_time_axis,
+    draw_chance,
+    draw_maps_above,
     finish,
     get_axes,
-    scalp_views,
     symmetric_limit,
-    type_unit,
 )
 
 _MOST_PEAKS = 3
@@ -135,41 +131,37 @@ def plot_time_course(
     chance = records.chance(names[0])
     at_peaks = isinstance(times, str) and times == "peaks"
     if at_peaks:
-        has_patterns = bool(records.patterns(names[0], "initial"))
         is_clear = _band(study, names[0])[0] > chance
         for own in marks:
             if not (own.against or own.participant) and own.model in (None, names[0]):
                 is_clear = np.isin(own_times, own.times[own.mask])
         times = own_times[_peaks(scores.mean(axis=0), chance, is_clear)]
-        times = times if has_patterns and not isinstance(axes, Axes) else None
-    views: list[ScalpView] = []
-    if times is not None and (pattern := _pattern(study, names[0], target, at_peaks)):
-        views, times = scalp_views(pattern.info), _check_times(times, own_times)
-    shape = len(views), len(times) if views else 0
-    axes = _make_axes(*shape) if axes is None else axes
-    figure, flat = get_axes(axes, 1, shape[0] * shape[1] + 1)
-    ax = flat[0, -1]
-    if views:
-        _draw_maps(flat[0, :-1].reshape(shape), views, pattern, times)
-        for time in times:
-            ax.axvline(time, color="0.8", linewidth=0.7, linestyle=":", zorder=0)
+        times = None if isinstance(axes, Axes) else times
+    pattern = None if times is None else _pattern(study, names[0], target, at_peaks)
+    times = own_times[:0] if pattern is None else _check_times(times, own_times)
+    figure, maps, ax = draw_maps_above(axes, pattern, times)
+    if pattern is not None:  # as far as there is room under each
+        for panel in (
+            maps[-1, :] if len(pattern.comment) <= 20 else [maps[-1, len(times) // 2]]
+        ):
+            panel.set_xlabel(pattern.comment, fontsize="small")
     colours = {name: f"C{index}" for index, name in enumerate(names)}
-    for name in names:
-        _draw_course(ax, study, name, colours[name])
+    for name, colour in colours.items():
+        rows, at = study.get_time_courses(name)
+        ax.fill_between(at, *_band(study, name), color=colour, alpha=0.2, linewidth=0)
+        marker = "o" * (len(at) == 1)
+        ax.plot(at, rows.mean(axis=0), color=colour, label=name, marker=marker)
     over = "folds" if len(scores) == 1 else "participants"
     shade: dict[str, Any] = {"color": "0.3" if names[1:] else "C0", "alpha": 0.2}
     ax.fill_between([], [], linewidth=0, label=f"95 % interval over {over}", **shade)
     levels = [records.chance(name) for name in names]
     for index, level in enumerate(np.unique(np.round(levels, 9))):
-        if np.isfinite(level):
-            label = None if index else "Chance"
-            ax.axhline(level, color="0.3", linestyle="--", linewidth=0.8, label=label)
+        draw_chance(ax, level, None if index else "Chance")
     if own_times[0] < 0 < own_times[-1]:
         ax.axvline(0, color="0.3", linewidth=0.6, zorder=0)
     _draw_marks(ax, marks, colours)
     ax.set(xlabel="Time (s)", ylabel=records.metric.label)
     ax.margins(x=0)
-    ax.spines[["top", "right"]].set_visible(False)
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
     ax.legend(ncols=3, frameon=False, fontsize="small", borderaxespad=0, **place)
     return finish(figure, show)
@@ -202,48 +194,19 @@ def _check_times(times: Any, known: Array) -> Array:
 def _pattern(
     study: Study, model: str, target: Any, optional: bool
 ) -> mne.Evoked | None:
-    """Average the participants' initial patterns, or say why they have no mean."""
-    if target is None:
-        target = next(iter(records_of(study).patterns(model, "initial")), None)
+    """Average the participants' initial patterns, or say why there are no maps."""
+    known = records_of(study).patterns(model, "initial")
+    if optional and not known:
+        return None
+    target = next(iter(known), None) if target is None else target
     patterns = study.get_patterns(model, target, "initial")
     try:
-        return mean_pattern(patterns)
+        return check_time_axis(mean_pattern(patterns))
     except ValueError as error:
         if not optional:
             raise
-        note(f"There is no mean pattern. {error}")
+        note(f"There is no mean pattern over time. {error}")
         return None
-
-
-def _make_axes(n_rows: int, n_columns: int) -> list[Axes]:
-    figure = plt.figure(figsize=(7.5, 1.8 * n_rows + 3.6), layout="constrained")
-    if not n_rows:
-        return [figure.subplots()]
-    rows = figure.add_gridspec(2, height_ratios=[1.8 * n_rows, 3.6])
-    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    # Empty margins keep a few maps together, and beside their colour bar.
-    margin = max((4 - n_columns) / 2, 1e-3)
-    columns = top.add_gridspec(1, 3, width_ratios=[margin, n_columns + 1.2, margin])
-    top = top.add_subfigure(columns[1])
-    return [*top.subplots(n_rows, n_columns, squeeze=False).flat, bottom.subplots()]
-
-
-def _draw_maps(
-    axes: Array, views: list[ScalpView], pattern: mne.Evoked, times: Array
-) -> None:
-    samples = np.abs(pattern.times - times[:, None]).argmin(axis=1)
-    for row, view in zip(axes, views, strict=True):
-        values = view.values(pattern.data[:, samples])
-        limit = symmetric_limit(values)
-        for panel, column in zip(row, values.T, strict=True):
-            view.draw(panel, column, limit)
-        row[0].set_ylabel(view.title.replace(", ", ",\n"))
-        add_colorbar(row, limit, type_unit(view.ch_type)[0])
-    for panel, time in zip(axes[0], times, strict=True):
-        panel.set_title(f"{round(time, 3) + 0:g} s", fontsize="medium")
-    for panel in axes[-1]:  # as far as there is room under each
-        if len(pattern.comment) <= 20 or panel is axes[-1, len(times) // 2]:
-            panel.set_xlabel(pattern.comment, fontsize="small")
 
 
 def _band(study: Study, model: str) -> Array:
@@ -253,15 +216,8 @@ def _band(study: Study, model: str) -> Array:
     if alone:
         ((name, course),) = records.courses(model).items()
         rows, ratio = course.folds, records.participants[name].test_ratio
-    ends = [interval(own, records.metric, folds=alone, ratio=ratio) for own in rows.T]
-    return np.where(np.isnan(ends), mean[:, None], ends).T
-
-
-def _draw_course(ax: Axes, study: Study, model: str, colour: str) -> None:
-    rows, times = study.get_time_courses(model)
-    ax.fill_between(times, *_band(study, model), color=colour, alpha=0.2, linewidth=0)
-    marker = "o" * (len(times) == 1)
-    ax.plot(times, rows.mean(axis=0), color=colour, label=model, marker=marker)
+    ends = interval(rows, study.metric, folds=alone, ratio=ratio)
+    return np.where(np.isnan(ends), mean, ends)
 
 
 def _draw_marks(ax: Axes, marks: list[Marks], colours: dict[str, str]) -> None:
@@ -383,8 +339,8 @@ def plot_generalization(
 
 def blurs_training(study: Study, model: str) -> bool:
     """Tell whether the pattern of one training time may draw on the others."""
-    last = last_step(records_of(study).given.get(model))
-    return isinstance(last, TimeResolvedModel) and last.pattern not in (None, [], ())
+    declared = declare(records_of(study).given[model])
+    return declared.is_denoised or declared.has_priors
 
 
 def _outline(ax: Axes, marks: Marks) -> None:
@@ -413,13 +369,9 @@ def find_marks(
             replace(_marks(own, ndim), label=label, participant=name)
             for name, own in test.items()
         ]
-    if is_auto(test):
-        with without_caveats():
-            test = [
-                cluster_test(study, model, against, diagonal=ndim == 1)
-                for model in models
-                if _can_test(study, model, against)
-            ]
+    if isinstance(test, str) and test == "auto":
+        run = partial(cluster_test_if_possible, study, diagonal=ndim == 1)
+        test = [own for model in models if (own := run(model, against))]
     tests = [] if test is None else test if isinstance(test, list | tuple) else [test]
     if people[1:] and any(isinstance(own, TimePermutationResult) for own in tests):
         raise ValueError(
@@ -427,12 +379,6 @@ def find_marks(
             f"plot_time_course takes a dict, such as {{{people[0]!r}: test}}."
         )
     return [_marks(own, ndim) for own in tests]
-
-
-def _can_test(study: Study, model: str, against: str | None) -> bool:
-    if against is None and np.isnan(records_of(study).chance(model)):
-        return False
-    return len(differences(study, model, against, True)[0]) >= FEWEST_PARTICIPANTS
 
 
 def _marks(test: Any, ndim: int) -> Marks:

@@ -1,5 +1,6 @@
 """Figures of patterns: before and after the priors, beside the filter, in a group."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,11 +10,15 @@ from matplotlib.figure import Figure
 
 from .. import decoding
 from .._arrays._epochs import is_epochs
+from .._arrays._evoked import axis_and_unit
 from .._stats._metrics import score
 from .._text import listing
-from ..evaluation._adapters import inner_model
+from ..decoding import LatentGPClassifier
+from ..evaluation._adapters import declare, pattern_kinds
 from ..evaluation._study import Study
+from ..io._results._analysis import common_axis
 from ._common import (
+    check_time_axis,
     draw_butterfly,
     finish,
     get_axes,
@@ -23,7 +28,9 @@ from ._common import (
     type_title,
     type_unit,
 )
-from ._side_by_side import Column, draw_side_by_side
+from ._side_by_side import Column, draw_map_rows, draw_side_by_side
+
+_BRACKETS = re.compile(r"^.* \((.* - .*)\)$")
 
 
 def plot_patterns(
@@ -42,6 +49,9 @@ def plot_patterns(
     gradiometers keep their sign, as the field's slope in two directions. Channels
     without positions are drawn as bars, with a warning.
 
+    Patterns with another axis than time, such as bands, get one row of maps each, in
+    their own unit. For power, the two gradiometers of a pair are averaged.
+
     Parameters
     ----------
     model : estimator
@@ -57,6 +67,7 @@ def plot_patterns(
         single peak and a time on each side of it.
     axes : list of matplotlib.axes.Axes | None
         For each channel type, its maps row by row and then its butterfly plots.
+        Patterns without times have only the maps.
     show : bool
         Whether to show the figure.
 
@@ -79,7 +90,7 @@ def plot_patterns(
     >>> figure = plot_patterns(PostHocClassifier().fit(epochs), times=0.4, show=False)
     """
     names = {"modified": "Pattern"}
-    if hasattr(inner_model(model), "initial_pattern_"):
+    if "initial" in pattern_kinds(model):
         names = {"initial": "Initial pattern", "modified": "Modified pattern"}
     columns = [
         Column(name, decoding.get_pattern(model, epochs, y=y, target=target, kind=kind))
@@ -205,8 +216,9 @@ def plot_window(
     """
     pattern = model
     if not isinstance(model, mne.Evoked):
-        pattern = decoding.get_pattern(model, target=target, kind="initial")
-    tuned = getattr(inner_model(model), "params_", {})
+        kind = "initial" if "initial" in pattern_kinds(model) else "modified"
+        pattern = decoding.get_pattern(model, target=target, kind=kind)
+    tuned = {} if pattern is model else declare(model).tuned
     center = tuned.get("GaussianWindow.center") if center is None else center
     width = tuned.get("GaussianWindow.width") if width is None else width
     if center is None or width is None or not width > 0:
@@ -214,11 +226,11 @@ def plot_window(
             "There is no window to draw. Fit a model with pattern=GaussianWindow(), or "
             "pass center and a positive width, in seconds."
         )
-    times, by_type = pattern.times, picks_by_type(pattern.info)
+    times, by_type = check_time_axis(pattern).times, picks_by_type(pattern.info)
     window = np.exp(-0.5 * ((times - center) / width) ** 2)
     figure, grid = get_axes(axes, len(by_type), 2, figsize=(10, 3.2 * len(by_type)))
     for (before, after), (ch_type, picks) in zip(grid, by_type.items(), strict=True):
-        unit, factor = type_unit(ch_type)
+        unit, factor = type_unit(ch_type, axis_and_unit(pattern)[1])
         values = pattern.data[picks] * factor
         limit = symmetric_limit(values)
         draw_butterfly(before, times, values, "0.25", limit)
@@ -247,7 +259,8 @@ def plot_pattern_grid(
 ) -> Figure:
     """Plot a butterfly of each participant's pattern.
 
-    These are figures 6 and 7 of :footcite:t:`vanVliet2020`.
+    These are figures 6 and 7 of :footcite:t:`vanVliet2020`. If the patterns have
+    another axis than time, such as bands, each participant gets a row of scalp maps.
 
     Parameters
     ----------
@@ -262,11 +275,11 @@ def plot_pattern_grid(
     ch_type : str | None
         The channel type. None takes the first.
     n_columns : int | None
-        The width of the grid. None makes it about square.
+        The width of the grid. None makes it about square. Rows of maps ignore it.
     share_scale : bool
-        Whether all participants have one vertical scale.
+        Whether all participants have one scale.
     axes : list of matplotlib.axes.Axes | None
-        One for each participant.
+        One for each participant, or for each of their maps.
     show : bool
         Whether to show the figure.
 
@@ -305,14 +318,24 @@ def plot_pattern_grid(
     if not given or not all(isinstance(pattern, mne.Evoked) for pattern in given):
         raise TypeError("patterns must be a Study, or a dict or list of Evoked.")
     ch_type = ch_type or next(iter(picks_by_type(given[0].info)))
-    unit, factor = type_unit(ch_type)
     picks = {name: picks_by_type(p.info).get(ch_type) for name, p in patterns.items()}
     if without := [name for name in patterns if picks[name] is None]:
         raise ValueError(f"{listing(without)}: no channels of ch_type={ch_type!r}.")
+    n, comments = len(given), {pattern.comment for pattern in given}
+    title = ", ".join(
+        filter(None, [title, given[0].comment if len(comments) == 1 else ""])
+    )
+    axis, unit = common_axis(patterns)
+    if axis is not None:
+        rows = [
+            Column(f"{name}\n{own.comment}" if len(comments) > 1 else str(name), own)
+            for name, own in patterns.items()
+        ]
+        figure = draw_map_rows(rows, axes, title, ch_type, share_scale=share_scale)
+        return finish(figure, show)
+    unit, factor = type_unit(ch_type, unit)
     values = {name: p.data[picks[name]] * factor for name, p in patterns.items()}
     limit = symmetric_limit(*values.values()) if share_scale else None
-
-    n, comments = len(given), {pattern.comment for pattern in given}
     n_columns = min(n_columns or int(np.ceil(np.sqrt(n))), n)
     n_rows = -(-n // n_columns)
     size = (1 + 2.1 * n_columns, 1 + 1.4 * n_rows)
@@ -330,8 +353,7 @@ def plot_pattern_grid(
     if axes is None:
         for ax in grid.flat[n:]:
             ax.remove()
-        shared = given[0].comment if len(comments) == 1 else ""
-        figure.suptitle(", ".join(filter(None, [title, shared])))
+        figure.suptitle(title)
         figure.supxlabel("Time (s)", fontsize="medium")
         figure.supylabel(f"{type_title(ch_type)} ({unit})", fontsize="medium")
     return finish(figure, show)
@@ -371,3 +393,56 @@ def draw_two_sensors(model: Any, X: Any, y: Any, axes: Any) -> Figure:
     plane.set_title("The data")
     plane.legend(loc="upper left", fontsize="small")
     return figure
+
+
+def plot_band_patterns(
+    model: Any, *, ch_type: str | None = None, axes: Any = None, show: bool = True
+) -> Figure:
+    """Draw a scalp map of the change in power for each class and band.
+
+    All maps share one colour scale, in decibels. The two gradiometers of a pair are
+    averaged.
+
+    Parameters
+    ----------
+    model : LatentGPClassifier
+        A model that was fitted on Epochs.
+    ch_type : str | None
+        The channel type. None draws the rows of each type, one after the other.
+    axes : array-like of matplotlib.axes.Axes | None
+        One column for each band, and one row for each class and channel type. Two
+        classes take one row, since their maps differ only in sign.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    See Also
+    --------
+    mne_posthoc.LatentGPClassifier : The model whose patterns are drawn.
+
+    Examples
+    --------
+    >>> from mne_posthoc import LatentGPClassifier
+    >>> from mne_posthoc.datasets import simulate_band_power
+    >>> from mne_posthoc.viz import plot_band_patterns
+    >>> epochs, _ = simulate_band_power(40, n_classes=2, n_channels=16, random_state=0)
+    >>> model = LatentGPClassifier({"alpha": (8, 13)}, day="day").fit(epochs)
+    >>> figure = plot_band_patterns(model, show=False)
+    """
+    if not isinstance(model, LatentGPClassifier):
+        raise TypeError(f"Expected a LatentGPClassifier, got {type(model).__name__}.")
+    patterns = model.get_patterns()
+    names = list(patterns)
+    drawn = [patterns[name] for name in (names[1:] if len(names) == 2 else names)]
+    # Of "2 - 1 (b - a)", the names in brackets are enough.
+    titles = [_BRACKETS.sub(r"\1", p.comment).replace(" - ", "\n− ") for p in drawn]
+    labels = [
+        name if name.endswith("Hz") else f"{name}\n{low:.3g}–{high:.3g} Hz"
+        for name, (low, high) in model.bands_.items()
+    ]
+    rows = list(map(Column, titles, drawn))
+    return finish(draw_map_rows(rows, axes, ch_type=ch_type, labels=labels), show)

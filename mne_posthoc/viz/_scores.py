@@ -3,16 +3,16 @@
 import textwrap
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
 from .._stats._metrics import Metric
 from .._typing import Array
 from ..evaluation._study import Study, as_score_table
-from ._common import finish, get_axes
+from ._common import draw_chance, finish, get_axes, plain_axes
 
 _FALSE_ALARMS = np.linspace(0, 1, 201)
 
@@ -22,9 +22,7 @@ _COLUMNS = ["participant", "model", "n_labels", "metric", "score", "chance"]
 
 def plot_intervals(table: pd.DataFrame, label: str) -> Figure:
     """Plot each model's ``score`` from ``ci_low`` to ``ci_high``, and ``chance``."""
-    figure, ax = plt.subplots(
-        figsize=(7, 1.2 + 0.35 * len(table)), layout="constrained"
-    )
+    figure, (ax,) = plain_axes((7, 1.2 + 0.35 * len(table)))
     rows = np.arange(len(table))
     ax.hlines(rows, table["ci_low"], table["ci_high"], color="C0", linewidth=2)
     ax.plot(table["score"], rows, "o", color="C0")
@@ -32,7 +30,6 @@ def plot_intervals(table: pd.DataFrame, label: str) -> Figure:
     ax.set_yticks(rows, table["model"])
     ax.set(xlabel=f"{label}, with 95 % interval", ylim=(len(rows) - 0.5, -0.5))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderpad=0)
-    ax.spines[["top", "right"]].set_visible(False)
     return figure
 
 
@@ -42,7 +39,7 @@ def plot_roc(predictions: pd.DataFrame, models: list[str]) -> Figure:
     outputs = {label: f"output_{label}" for label in classes}
     if len(classes) == 2:
         outputs = {classes[1]: "output"}
-    figure, axes = _grid(len(outputs), (3.8, 3.8), 3)
+    figure, axes = plain_axes((3.8, 3.8), len(outputs))
     for ax, (label, column) in zip(axes, outputs.items(), strict=True):
         for model in models:
             own = predictions[predictions["model"] == model]
@@ -70,7 +67,7 @@ def mean_roc(predictions: pd.DataFrame, label: Any, column: str) -> Array:
 
 def plot_scatter(predictions: pd.DataFrame, models: list[str], target: str) -> Figure:
     """Plot each model's out-of-fold predictions against the targets."""
-    figure, axes = _grid(len(models), (4, 3.6), 3, sharex=True, sharey=True)
+    figure, axes = plain_axes((4, 3.6), len(models), sharex=True, sharey=True)
     for ax, model in zip(axes, models, strict=True):
         own = predictions[predictions["model"] == model]
         alpha = float(np.clip(150 / len(own), 0.1, 0.6))
@@ -85,13 +82,15 @@ def plot_scatter(predictions: pd.DataFrame, models: list[str], target: str) -> F
     return figure
 
 
-def plot_tuned_values(params: pd.DataFrame) -> Figure | None:
+def plot_tuned_values(
+    params: pd.DataFrame, units: dict[str, str] | None = None
+) -> Figure | None:
     """Plot one model's tuned values by fold, or by participant; None if none vary."""
     names = [n for n, own in params.groupby("parameter") if own["value"].nunique() > 1]
     if not names:
         return None
     people = list(params["participant"].unique())
-    figure, axes = _grid(len(names), (3.4, 2.4), 3)
+    figure, axes = plain_axes((3.4, 2.4), len(names))
     for ax, name in zip(axes, names, strict=True):
         own = params[params["parameter"] == name]
         folds, whole = own[own["fold"].notna()], own[own["fold"].isna()]
@@ -112,41 +111,21 @@ def plot_tuned_values(params: pd.DataFrame) -> Figure | None:
             ax.set_xticks(
                 range(0, len(people), step), people[::step], rotation=90, size="small"
             )
-        ax.set_title(name + _unit(name), fontsize="medium")
+        ax.set_title(
+            f"{name} ({units[name]})" if units and name in units else name,
+            fontsize="medium",
+        )
         ax.ticklabel_format(axis="y", useOffset=False)
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=2, frameon=False)
     return figure
 
 
-def _unit(parameter: str) -> str:
-    """Give the unit of a tuned value, where it has one."""
-    name = parameter.rpartition(".")[2]
-    if name in ("center", "width", "time", "shift"):
-        return " (s)"
-    return " (m)" if name == "space" else ""
-
-
-def _grid(
-    count: int, size: tuple[float, float], most: int, **options: Any
-) -> tuple[Figure, list[Any]]:
-    """Make so many axes, in rows of at most so many."""
-    columns = min(count, most)
-    rows = -(-count // columns)
-    figure, grid = plt.subplots(
-        rows,
-        columns,
-        figsize=(size[0] * columns, size[1] * rows),
-        layout="constrained",
-        squeeze=False,
-        **options,
-    )
-    axes = list(grid.flat)
-    for ax in axes:
-        ax.spines[["top", "right"]].set_visible(False)
-    for ax in axes[count:]:
-        ax.remove()
-    return figure, axes[:count]
+def _add_chance_and_legend(ax: Axes, chance: float) -> None:
+    """Complete a plot of scores."""
+    draw_chance(ax, chance)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
 
 
 def plot_ladder(
@@ -210,13 +189,10 @@ def plot_ladder(
         for point in enumerate(mean):
             style = {"textcoords": "offset points", "color": "C0", "bbox": box}
             ax.annotate(f"{point[1]:.3f}", point, (6, -15), fontsize="small", **style)
-    if np.isfinite(chance):
-        ax.axhline(chance, color="k", linestyle="--", linewidth=0.8, label="Chance")
     names = [textwrap.fill(str(name), 12, break_long_words=False) for name in table]
     ax.set_xticks(places, names)
     ax.set(xlim=(-0.4, len(places) - 0.4), ylabel=label)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    _add_chance_and_legend(ax, chance)
     return finish(figure, show)
 
 
@@ -280,12 +256,9 @@ def plot_learning_curve(
                 band = mean - own.sem(), mean + own.sem()
                 ax.fill_between(at, *band, color=colour, alpha=0.2, linewidth=0)
     chance = curve.loc[curve["participant"].isin(table.index), "chance"].mean()
-    if np.isfinite(chance):
-        ax.axhline(chance, color="k", linestyle="--", linewidth=0.8, label="Chance")
     label = Metric(curve["metric"].iloc[0]).label
     label += f", mean ± s.e. of {len(table)}" if len(table) > 1 else ""
     ax.set_xticks(places, [str(size) for size in sizes])
     ax.set(xlabel="Labelled epochs of the new participant", ylabel=label)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    _add_chance_and_legend(ax, chance)
     return finish(figure, show)

@@ -1,4 +1,4 @@
-"""Evoked objects in columns, each as scalp maps above a butterfly plot."""
+"""Patterns beside each other: in columns over time, or in rows along another axis."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._arrays._evoked import axis_and_unit
+from .._text import listing
 from .._typing import Array
+from ..io._results._analysis import common_axis
 from ._common import (
     ScalpView,
     add_colorbar,
+    check_time_axis,
     draw_butterfly,
     get_axes,
     name_contrast,
@@ -27,31 +31,46 @@ from ._common import (
 
 @dataclass(frozen=True)
 class Column:
-    """One column of the figure. Columns in the same unit share their scale."""
+    """One pattern or filter of a figure. Those in the same unit share their scale."""
 
     title: str
     evoked: mne.Evoked
     is_filter: bool = False
 
+    def views(self, *, warn: bool = False) -> list[ScalpView]:
+        """Make its maps, in its own unit."""
+        unit = axis_and_unit(self.evoked)[1]
+        return scalp_views(self.evoked.info, unit, inverse=self.is_filter, warn=warn)
+
 
 def draw_side_by_side(columns: list[Column], times: Any, axes: Any) -> Figure:
     """Draw columns with the same channels and times; the last one leads."""
     lead = columns[-1].evoked
-    by_type, views = picks_by_type(lead.info), scalp_views(lead.info)
-    samples = _choose_samples(lead, times)
-    # A view is a row of maps; a channel type's name is its row of butterflies.
-    rows: list[ScalpView | str] = []
+    axis, _ = common_axis({column.title: column.evoked for column in columns})
+    if axis and times is None:
+        return draw_map_rows(columns, axes, lead.comment)
+    samples = _choose_samples(check_time_axis(lead), times)
+    by_type, titles = (
+        picks_by_type(lead.info),
+        [f"{t:.3g} s" for t in lead.times[samples]],
+    )
+    views = [column.views(warn=column is columns[-1]) for column in columns]
+    # A number is that of a view, with a row of maps; a channel type has butterflies.
+    rows: list[int | str] = []
     for ch_type in by_type:
-        rows += [*(view for view in views if view.ch_type == ch_type), ch_type]
+        rows += [*(i for i, v in enumerate(views[-1]) if v.ch_type == ch_type), ch_type]
     counts = [1 if isinstance(row, str) else len(samples) for row in rows]
     figure, cells = _lay_out(rows, counts, len(columns), axes)
     for row, row_cells in zip(rows, cells, strict=True):
-        for column, own in zip(columns, row_cells, strict=True):
+        for column, maps, own in zip(columns, views, row_cells, strict=True):
             alike = [c.evoked.data for c in columns if c.is_filter == column.is_filter]
             if isinstance(row, str):
                 _draw_time_courses(own[0], column, alike, row, by_type[row], samples)
-            else:
-                _draw_maps(own, column, alike, row, samples)
+                continue
+            view = maps[row]
+            limit = symmetric_limit(*(view.values(data[:, samples]) for data in alike))
+            view.draw_row(own, column.evoked.data[:, samples], titles, limit)
+            own[0].set_ylabel(view.title.replace(", ", ",\n"), fontsize="small")
     if axes is None:
         figure.suptitle(lead.comment, parse_math=False)
     else:
@@ -59,8 +78,58 @@ def draw_side_by_side(columns: list[Column], times: Any, axes: Any) -> Figure:
     return figure
 
 
+def draw_map_rows(
+    rows: list[Column],
+    axes: Any,
+    title: str = "",
+    ch_type: str | None = None,
+    *,
+    labels: list[str] | None = None,
+    share_scale: bool = True,
+) -> Figure:
+    """Draw patterns whose axis is not time, with a map for each of its positions.
+
+    Each pattern has a row for each channel type, or for the one that is named. The
+    labels replace those of the axis.
+    """
+    axis = common_axis({row.title: row.evoked for row in rows})[0]
+    assert axis is not None
+    by_view: dict[str, list[tuple[Column, ScalpView]]] = {}
+    for row in rows:
+        views = row.views(warn=row is rows[-1])
+        if ch_type not in (None, *(known := picks_by_type(row.evoked.info))):
+            raise ValueError(
+                f"ch_type must be one of {listing(known)}, got {ch_type!r}."
+            )
+        for view in (view for view in views if ch_type in (None, view.ch_type)):
+            by_view.setdefault(view.title, []).append((row, view))
+    panels = [panel for own in by_view.values() for panel in own]
+    size = (1.6 * len(axis.labels) + 1.9, 1.5 * len(panels) + 0.7)
+    figure, grid = get_axes(axes, len(panels), len(axis.labels), figsize=size)
+    values = [view.values(row.evoked.data) for row, view in panels]
+    scales = [view.unit if share_scale else i for i, (_, view) in enumerate(panels)]
+    for scale in dict.fromkeys(scales):
+        alike = [i for i, own in enumerate(scales) if own == scale]
+        limit = symmetric_limit(*(values[i] for i in alike))
+        for i in alike:
+            row, view = panels[i]
+            for ax, column in zip(grid[i], values[i].T, strict=True):
+                view.draw(ax, column, limit)
+            prefix = f"{view.title}, " * (len(by_view) > 1)
+            grid[i, 0].set_ylabel(prefix.replace(", ", "\n") + row.title)
+        unit = "Power (dB)" if view.unit == "dB" else view.unit
+        add_colorbar(grid[alike], limit, unit, shrink=min(0.8, 2 / len(alike)))
+    for ax, label in zip(grid[0], labels or axis.labels, strict=True):
+        ax.set_title(label, fontsize="medium")
+    if title and axes is None:
+        figure.suptitle(title, parse_math=False)
+    elif title:
+        grid[-1, 0].set_xlabel(title, fontsize="small", parse_math=False)
+    return figure
+
+
 def _lay_out(
-    rows: list[ScalpView | str], counts: list[int], n_columns: int, axes: Any
+    rows: list[int | str], counts: list[int], n_columns: int, axes: Any
 ) -> tuple[Figure, list[list[list[Axes]]]]:
     """Return the figure, and the axes by row and column."""
     if axes is not None:
@@ -82,27 +151,6 @@ def _lay_out(
     ]
 
 
-def _draw_maps(
-    axes: list[Axes],
-    column: Column,
-    alike: list[Array],
-    view: ScalpView,
-    samples: Array,
-) -> None:
-    """Draw one row of maps and its colour bar."""
-    inverse = column.is_filter
-    limit = symmetric_limit(
-        *(view.values(d[:, samples], inverse=inverse) for d in alike)
-    )
-    for ax, sample in zip(axes, samples, strict=True):
-        view.draw(
-            ax, view.values(column.evoked.data[:, sample], inverse=inverse), limit
-        )
-        ax.set_title(f"{column.evoked.times[sample]:.3g} s", fontsize="medium")
-    axes[0].set_ylabel(view.title.replace(", ", ",\n"), fontsize="small")
-    add_colorbar(axes, limit, type_unit(view.ch_type, inverse=inverse)[0])
-
-
 def _draw_time_courses(
     ax: Axes,
     column: Column,
@@ -113,7 +161,9 @@ def _draw_time_courses(
 ) -> None:
     """Draw one butterfly, and mark the times of the maps."""
     evoked = column.evoked
-    unit, factor = type_unit(ch_type, inverse=column.is_filter)
+    unit, factor = type_unit(
+        ch_type, axis_and_unit(evoked)[1], inverse=column.is_filter
+    )
     limit = symmetric_limit(*(data[picks] * factor for data in alike))
     colours = spatial_colours(evoked.info, picks)
     draw_butterfly(ax, evoked.times, evoked.data[picks] * factor, colours, limit)

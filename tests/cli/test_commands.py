@@ -139,8 +139,8 @@ def test_no_effect_and_a_failing_figure(planted, monkeypatch):
     epochs.save("a-epo.fif")
     for name in (
         "_scores.plot_intervals",
-        "_patterns.draw_side_by_side",
-        "_tuning.plot_tuned_values",
+        "_fits.draw_side_by_side",
+        "_fits.plot_tuned_values",
     ):
         monkeypatch.setattr(f"mne_posthoc.report.{name}", lambda *_: 1 / 0)
     flags = ["--target", "rt", "--transform", "log", "--drop-missing", "--folds", "3"]

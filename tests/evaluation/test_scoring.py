@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 
 from mne_posthoc._stats._metrics import make_metric, score_folds, unbiased_r
 from mne_posthoc.evaluation import Study, compare_to_chance
-from mne_posthoc.evaluation._intervals import score_table, summary_table
+from mne_posthoc.evaluation._compare import score_table, summary_table
 from mne_posthoc.features import EpochsVectorizer
 
 THREE = np.array(["z", "a", "m", "a"] * 9)

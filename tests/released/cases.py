@@ -979,7 +979,12 @@ def write(models, y=None, size=1, classes=2, test=False, **settings):
         result = ev.permutation_test(
             models["post-hoc"], data, y, cv=2, n_permutations=19, progress=False
         )
-    return found | read_report(make_report(study, permutation=result))
+    found |= read_report(make_report(study, permutation=result))
+    if "time" in models:
+        # The release weighed the epochs too, but said so only with refit=True.
+        said = "Training epochs with much noise got less weight. "
+        found["Methods"] = found["Methods"].replace(said, "")
+    return found
 
 
 add(

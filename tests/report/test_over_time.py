@@ -41,6 +41,8 @@ def test_only_a_matrix_that_borrows_is_called_blurred(pair):
     assert "Shrinkage" in plain
     assert "was denoised" in denoised
     assert "was denoised" not in plain
+    assert "got less weight" in denoised
+    assert "got less weight" not in plain
 
 
 def test_the_permutation_tests_of_a_small_group_are_shown(pair):

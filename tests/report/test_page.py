@@ -23,7 +23,6 @@ from mne_posthoc import (
 from mne_posthoc.covariance import Kronecker
 from mne_posthoc.evaluation import evaluate, permutation_test
 from mne_posthoc.features import EpochsVectorizer
-from mne_posthoc.io._results._analysis import choose_models
 from mne_posthoc.io._results._write import write_study
 from mne_posthoc.patterns import GaussianWindow
 from mne_posthoc.preprocessing import (
@@ -33,7 +32,6 @@ from mne_posthoc.preprocessing import (
     make_preprocessor,
 )
 from mne_posthoc.report import make_report
-from mne_posthoc.report._methods import modifications_of
 
 QUICK = {"cv": 2, "progress": False}
 
@@ -220,8 +218,9 @@ def test_no_prior_is_claimed_that_had_no_time_axis(small, words):
     text = words(evaluate(small(), model, "y", **QUICK))
     assert "scaled identity" in text
     assert not re.search("posterior mean|the data alone", text)
-    unfitted = choose_models(evaluate(small(), model, "y", refit=False, **QUICK))
-    assert modifications_of(unfitted) == ["Shrinkage"]
+    text = words(evaluate(small(), model, "y", refit=False, **QUICK))
+    assert "scaled identity" in text
+    assert not re.search("posterior mean|Toeplitz|own spectrum", text)
 
 
 def test_a_pooled_score_is_not_called_a_mean(small, words):

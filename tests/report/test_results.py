@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from mne_posthoc.evaluation._intervals import interval
+from mne_posthoc.evaluation._compare import interval
 from mne_posthoc.viz._scores import mean_roc
 
 
@@ -18,7 +18,7 @@ def test_interval_over_folds_is_wider_and_stays_in_range():
     scores = np.linspace(0.1, 0.3, 10)
     plain, wide = (np.ptp(interval(scores, "r", folds=f)) for f in (False, True))
     assert wide / plain == pytest.approx(np.sqrt(1 + 10 / 9))
-    assert interval(np.array([0.6, 1]), "roc_auc", folds=True) == (0, 1)
+    assert tuple(interval(np.array([0.6, 1]), "roc_auc", folds=True)) == (0, 1)
 
 
 @pytest.mark.parametrize("scores", [[0.5], [1.0, 1.0], [0.5, np.nan]])

@@ -1,10 +1,8 @@
 """A study with the choice of what to report, and the mean pattern that follows."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import mne
@@ -13,14 +11,15 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from ..._arrays._evoked import axis_and_unit
+from ..._arrays._layout import Axis
 from ..._estimator._declaration import Declaration
 from ..._text import listing, note
 from ...evaluation import Study
-from ...evaluation._adapters import last_step
-from ...evaluation._clusters import FEWEST_PARTICIPANTS, cluster_test
-from ...evaluation._records import Records
+from ...evaluation._adapters import declare, is_ours
+from ...evaluation._clusters import cluster_test_if_possible
+from ...evaluation._records import ModelRecord, Records
 from ...evaluation._study import records_of
-from ...evaluation._wrappers import NoLabels
 
 
 @dataclass(frozen=True)
@@ -90,16 +89,20 @@ class Results:
         return {name: own[self.model] for name, own in models if self.model in own}
 
     @property
-    def fits(self) -> dict[str, Declaration]:
-        """What those fits say of themselves; known also if none was kept."""
+    def fits(self) -> dict[str, ModelRecord]:
+        """The records of those fits, by participant; known also if none was kept."""
         found = self.records.models[self.model].items()
-        return {name: own.declaration for name, own in found if own.is_refitted}
+        return {name: own for name, own in found if own.is_refitted}
 
     @property
-    def cleaning(self) -> dict[str, list[dict[str, Any]]]:
-        """What the cleaning steps of those fits did, by participant."""
-        found = self.records.models[self.model]
-        return {name: found[name].cleaning for name in self.fits}
+    def declarations(self) -> list[Declaration]:
+        """What the reported model says of itself, for each participant."""
+        return [own.declaration for own in self.records.models[self.model].values()]
+
+    def all_patterns(self, model: str) -> list[mne.Evoked]:
+        """List a model's patterns, of all classes and participants."""
+        by_class = self.records.patterns(model, "modified").values()
+        return [pattern for own in by_class for pattern in own.values()]
 
     @property
     def participants(self) -> list[str]:
@@ -153,27 +156,16 @@ class Results:
     @cached_property
     def cluster_tests(self) -> dict[tuple[str, str], Any]:
         """The possible tests against chance, by model and "course" or "matrix"."""
-        study, records, tests = self.study, self.records, {}
-        for model in records.timed:
-            unknown = np.isnan(records.chance(model))
-            if len(records.models[model]) < FEWEST_PARTICIPANTS or unknown:
-                continue
+        tests = {}
+        for model in self.records.timed:
+            run = partial(cluster_test_if_possible, self.study, model)
             try:
-                with without_caveats():
-                    tests[model, "course"] = cluster_test(study, model, diagonal=True)
-                    if model in records.generalizing:
-                        tests[model, "matrix"] = cluster_test(study, model)
+                tests[model, "course"] = run(diagonal=True)
+                if model in self.records.generalizing:
+                    tests[model, "matrix"] = run(diagonal=False)
             except ValueError as error:
                 note(f"There is no cluster test of {model!r}. {error}")
-        return tests
-
-
-@contextmanager
-def without_caveats() -> Iterator[None]:
-    """Keep a group's tests from repeating what the guards have said."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The scores of .* without any effect")
-        yield
+        return {key: test for key, test in tests.items() if test}
 
 
 def choose_models(
@@ -198,26 +190,38 @@ def choose_models(
 
 def _preference(records: Records, name: str) -> tuple[bool, bool]:
     """Prefer a model of this package, and then one of the whole epoch."""
-    last = last_step(records.given[name])
-    ours = type(last).__module__.startswith("mne_posthoc.")
+    given = records.given[name]
     # Without labels, the patterns are the group's and not the participant's.
-    return ours and not isinstance(last, NoLabels), name not in records.timed
+    return is_ours(given) and declare(given).uses_labels, name not in records.timed
+
+
+def common_axis(patterns: Mapping[str, mne.Evoked]) -> tuple[Axis | None, str | None]:
+    """Return the axis and the unit of patterns, or raise if they are not the same."""
+    (first, own), *others = ((n, axis_and_unit(p)) for n, p in patterns.items())
+    if unlike := [name for name, other in others if other != own]:
+        raise ValueError(
+            f"The axis or the unit of {listing(unlike)} differs from that of {first}, "
+            "so they do not go together. Use the same settings, such as bands, for all."
+        )
+    return own
 
 
 def mean_pattern(patterns: dict[str, mne.Evoked]) -> mne.Evoked:
     """Average the participants' patterns over the channels that all have.
 
-    Raises ValueError if they have no channels, times or contrast in common.
+    Raises ValueError if they have no channels, axis, unit or contrast in common.
     """
     first, *others = patterns.values()
     if not others:
         return first
-    if unlike := [
+    unlike = [
         name
         for name, pattern in patterns.items()
         if len(pattern.times) != len(first.times)
         or not np.allclose(pattern.times, first.times, atol=1e-5)
-    ]:
+    ]
+    # Along another axis the times mean nothing. mne.combine_evoked would compare them.
+    if common_axis(patterns)[0] is None and unlike:
         raise ValueError(
             f"The times of {listing(unlike)} differ from those of the first "
             "participant. Resample and crop them alike (--resample, --tmin, --tmax)."

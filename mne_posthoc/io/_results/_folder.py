@@ -30,6 +30,7 @@ STUDY_FILES = (
     "summary.csv",
     "predictions.csv",
     "parameters.csv",
+    "patterns.csv",
     "clusters.csv",
     "learning_curve.csv",
     "group_model.h5",

@@ -1,21 +1,29 @@
-"""The tables, patterns and models of a study."""
+"""The tables, patterns and models of a study, and what leads back to its inputs."""
 
 import os
 import re
+from collections.abc import Iterator
+from dataclasses import asdict, astuple
 from pathlib import Path
 
 import mne
+import numpy as np
 import pandas as pd
 
+from ..._arrays._evoked import axis_and_unit
 from ..._stats._metrics import diagonal_of
 from ..._text import note
 from ...evaluation import Study
-from ...evaluation._intervals import score_table, summary_table
+from ...evaluation._compare import score_table, summary_table
 from .._models import write_model
+from .._recordings._sources import path_of
+from .._trials._runs import identify
+from .._trials._study import StudyTrials
 from ._analysis import Results, choose_models, mean_pattern
 from ._csv import write_csv
 from ._folder import STUDY_FILES, staged
 
+_SI_UNITS = mne.defaults.DEFAULTS["si_units"]
 _PATTERN_FILES = {"modified": "pattern-ave.fif", "initial": "pattern_initial-ave.fif"}
 # What Windows forbids in the name of a folder.
 _NOT_A_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|[. ]$|^$')
@@ -31,6 +39,8 @@ def write_study(
     """Write the tables, patterns and models that ``mne-posthoc decode`` writes.
 
     The files appear all together or not at all. :doc:`/command_line` lists them.
+    A FIF file knows only times and the sensors' units. Patterns with another axis or
+    unit, such as bands in decibels, are therefore also written to ``patterns.csv``.
 
     Parameters
     ----------
@@ -81,6 +91,8 @@ def write_results(folder: Path, results: Results, predictions: pd.DataFrame) -> 
     if results.is_group:
         tables["summary"] = summary_table(study)
     tables |= _time_tables(results)
+    if patterns := list(_pattern_tables(results)):
+        tables["patterns"] = pd.concat(patterns)
     if results.learning_curve is not None:
         tables["learning_curve"] = results.learning_curve
     for name, table in tables.items():
@@ -145,6 +157,29 @@ def _time_tables(results: Results) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _pattern_tables(results: Results) -> Iterator[pd.DataFrame]:
+    """List the patterns whose axis or unit MNE does not know, one table for each."""
+    for name, record in results.fits.items():
+        for kind, by_class in record.patterns.items():
+            for target, own in by_class.items():
+                axis, unit = axis_and_unit(own)
+                if axis is None and unit is None:
+                    continue
+                along, at = astuple(axis) if axis else ("time", own.times)
+                units = [unit or _SI_UNITS.get(k, "") for k in own.get_channel_types()]
+                yield pd.DataFrame(
+                    {
+                        "participant": name,
+                        "kind": kind,
+                        "target": own.comment if target is None else target,
+                        "channel": np.repeat(own.ch_names, len(at)),
+                        along: np.tile(at, len(units)),
+                        "value": own.data.ravel(),
+                        "unit": np.repeat(units, len(at)),
+                    }
+                )
+
+
 def _folders(study: Study, top: Path) -> dict[str, Path]:
     """Give each participant of a group a folder, whatever signs their names hold."""
     names = dict.fromkeys([*study.get_participants(), *study.failures["participant"]])
@@ -157,3 +192,31 @@ def _folders(study: Study, top: Path) -> dict[str, Path]:
             safe += "_"
         folders[name] = top / "participants" / safe
     return folders
+
+
+def remember_cutting(results: Results, inputs: StudyTrials) -> None:
+    """Note in each fitted model how to cut a new file, and what it was trained on."""
+    for name, model in results.fitted.items():
+        model.recipe_ = asdict(inputs.participants[name].recipe_for_new_files)
+        model.trained_on_ = inputs.participants[name].digests
+        model.predicts_ = inputs.target
+    if (group := results.group_model) is not None:
+        people = list(inputs.participants.values())
+        group.recipe_ = asdict(people[0].recipe_for_new_files)
+        group.trained_on_ = [digest for own in people for digest in own.digests]
+        group.predicts_ = inputs.target
+
+
+def locate_predictions(study: Study, inputs: StudyTrials) -> pd.DataFrame:
+    """List the out-of-fold predictions, each with its place in the file."""
+    tables = []
+    for name, own in study.predictions.groupby("participant", sort=False):
+        participant, own = inputs.participants[name], own.reset_index(drop=True)
+        trials = participant.trials.iloc[own["epoch"]].reset_index(drop=True)
+        where = identify(trials)
+        where.insert(
+            0, "file", [path_of(participant.sources[i]) for i in trials["run"]]
+        )
+        first, rest = own[["participant", "model", "fold"]], own.loc[:, "y":]
+        tables.append(pd.concat([first, where, rest], axis=1))
+    return pd.concat(tables)

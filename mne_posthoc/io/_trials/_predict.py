@@ -7,9 +7,11 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 
+from ..._arrays._pipelines import flat_steps
 from ..._text import note
+from ...evaluation._adapters import declare
 from .._recordings._recording import as_events
 from ._options import Recipe, TrialOptions
 from ._runs import cut, digest, identify, open_run
@@ -50,31 +52,26 @@ def predict_file(model: Any, path: Path, options: TrialOptions) -> pd.DataFrame:
     return pd.concat([identify(run.trials), outputs], axis=1)
 
 
-def _last_step(model: Any, epochs: mne.BaseEpochs) -> tuple[Any, Any]:
-    """Return the model behind the cleaning, and the data that reach it."""
-    stages, data = [], epochs
-    while hasattr(model, "steps"):
-        stages += [model[:-1]] * (len(model) > 1)
-        model = model[-1]
-    is_group = getattr(model, "stage_", None) == "group"
-    for stage in stages:  # a group's cleaning is fitted anew for each participant
-        data = clone(stage).fit_transform(data) if is_group else stage.transform(data)
-    if is_group:
+def _outputs(model: Any, epochs: mne.BaseEpochs) -> pd.DataFrame:
+    """Tabulate the predictions, and the probability of each class."""
+    *cleaning, model = (step for _, step in flat_steps(model, None))
+    data = epochs
+    if declare(model).needs_group:  # its cleaning is fitted anew for each participant
+        for step in cleaning:
+            data = clone(step).fit_transform(data)
         model = model.align(data)
         note(
             f"The group model was aligned to these {len(epochs)} epochs, without their "
             "labels. Each prediction therefore depends on the other epochs of the file."
         )
-    return model, data
-
-
-def _outputs(model: Any, epochs: mne.BaseEpochs) -> pd.DataFrame:
-    """Tabulate the predictions, and the probability of each class."""
-    model, data = _last_step(model, epochs)
+    else:
+        for step in cleaning:
+            data = step.transform(data)
     predicted = np.reshape(model.predict(data), (len(epochs), -1))
     names = [f"prediction_{index}" for index in range(predicted.shape[1])]
     table = pd.DataFrame(predicted, columns=names if names[1:] else ["prediction"])
-    if hasattr(model, "predict_proba") and hasattr(model, "classes_"):
+    # In scikit-learn, a classifier offers probabilities by having this method.
+    if is_classifier(model) and hasattr(model, "predict_proba") and not names[1:]:
         names = [f"probability_{label}" for label in model.classes_]
         table[names] = model.predict_proba(data)
     return table

@@ -1,0 +1,151 @@
+"""What the reported model learned: its patterns, epoch weights and parameters."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._arrays._evoked import axis_and_unit
+from .._text import note, span
+from .._typing import Array
+from ..io._results._analysis import Results, mean_pattern
+from ..viz import plot_pattern_grid
+from ..viz._common import plain_axes
+from ..viz._scores import plot_tuned_values
+from ..viz._side_by_side import Column, draw_side_by_side
+from . import _html
+from ._html import Page
+from ._methods import high_passes
+
+
+def add_patterns(page: Page, results: Results) -> None:
+    """Add the reported model's patterns: their mean, and each participant's."""
+    kinds = {
+        k: results.records.patterns(results.model, k) for k in ("initial", "modified")
+    }
+    if not kinds["modified"]:
+        return
+    if all(
+        (pattern.data == kinds["initial"][target][name].data).all()
+        for target, own in kinds["modified"].items()
+        for name, pattern in own.items()
+    ):
+        del kinds["modified"]
+    lines = _reading(results, is_modified="modified" in kinds)
+    page.write("Patterns", "How to read them", _html.items(lines))
+    suffixes = {t: "" if t is None else f": {t}" for t in kinds["initial"]}
+    for target, suffix in suffixes.items():
+        try:
+            columns = [
+                Column(f"{kind.title()} pattern", mean_pattern(own[target]))
+                for kind, own in kinds.items()
+            ]
+        except ValueError as error:
+            note(f"There is no mean pattern. {error}")
+            continue
+        caption = "The mean over participants." if results.is_group else None
+        figure = draw_side_by_side(columns, None, None)
+        page.draw("Patterns", f"On the scalp{suffix}", figure, caption)
+    for target, suffix in suffixes.items() if results.is_group else ():
+        for kind in kinds:
+            figure = plot_pattern_grid(
+                results.study, results.model, target=target, kind=kind, show=False
+            )
+            page.draw("Patterns", f"Each participant, {kind}{suffix}", figure)
+
+
+def _reading(results: Results, *, is_modified: bool) -> list[str]:
+    """Say what each pattern is, and what it is not."""
+    unit = f"the change in the signal for one unit more of {results.target}"
+    if len(results.classes) == 2:
+        unit = f"{results.classes[1]} minus {results.classes[0]}"
+    elif results.classes:
+        unit = "one class minus the rest"
+    patterns, declared = results.all_patterns(results.model), results.declarations
+    unit += ", in " + (axis_and_unit(patterns[0])[1] or "the sensors' units")
+    initial = f"The initial pattern is what the model found before any prior: {unit}."
+    if axis := axis_and_unit(patterns[0])[0]:
+        initial += f" It has one map for each {axis.name}, and no time course."
+    elif all(own.is_difference for own in declared):
+        initial = (
+            f"The initial pattern is what the data alone say: {unit}. Read it as you "
+            "would a difference wave, and take an effect's size from it."
+        )
+    modified = "The modified pattern is what the model looks for."
+    if is_denoised := all(own.is_denoised for own in declared):
+        modified += (
+            " It is the initial one, shrunk wherever noise can explain it. It shows "
+            "where and when the effect is most reliable. It understates the effect's "
+            "size, and a flat stretch does not show that there is no effect."
+        )
+    if results.origin and results.origin.template:
+        modified += (
+            f" It is also pulled toward {results.origin.template}, so a likeness to "
+            "that is no finding."
+        )
+    elif not is_denoised or any(own.has_priors for own in declared):
+        modified += (
+            " It is shaped by the model's priors, so a likeness to those is no finding."
+        )
+    last = (
+        "Patterns are fitted on all epochs. Noise gives a pattern too: trust it only "
+        "if the score is above chance."
+    )
+    lines = [initial, modified, last] if is_modified else [initial, last]
+    if edges := high_passes([own for own in patterns if len(own.times) > 1]):
+        lines.append(
+            f"The data were high-passed at {span(edges)} Hz. That can put a mirror "
+            "image before an effect, so do not read onsets from these patterns. For "
+            "onsets, use a high-pass of 0.1 Hz or less."
+        )
+    return lines
+
+
+def add_tuning(page: Page, results: Results) -> None:
+    """Add the tuned parameters that vary over folds."""
+    params, declared = results.study.params, results.declarations
+    is_derived = params["parameter"].isin([n for own in declared for n in own.derived])
+    params = params[(params["model"] == results.model) & ~is_derived]
+    if figure := plot_tuned_values(params, declared[0].units):
+        caption = (
+            "Each fold tunes on its own training epochs. A value that jumps across "
+            "its range is one that the data do not pin down; mind the scale."
+        )
+        page.draw("Tuning", "Tuned parameters", figure, caption)
+        names, words = params["parameter"].unique(), declared[0].meanings
+        if lines := [f"{name}: {words[name]}." for name in names if name in words]:
+            page.write("Tuning", "What they mean", _html.items(lines))
+
+
+def add_epoch_weights(page: Page, results: Results) -> None:
+    """Add the weight that each epoch had in the fit on all epochs, if they differ."""
+    found = {name: fit.declaration.epoch_weights for name, fit in results.fits.items()}
+    if weights := {n: w for n, w in found.items() if w is not None and np.ptp(w)}:
+        caption = (
+            "An epoch that is much noisier than the others counts less in training. "
+            "Every test epoch counts fully in the score. "
+            "An epoch with a weight far below the others probably holds an artifact."
+        )
+        page.draw("Tuning", "Epoch weights", _plot_weights(weights), caption)
+
+
+def _plot_weights(weights: dict[str, Array]) -> Figure:
+    """Plot one participant's weights in order, or a row of them for each of a group."""
+    names, n = list(weights), len(weights)
+    height = 2.8 if n == 1 else min(1.5 + 0.25 * n, 12)
+    figure, (ax,) = plain_axes((7, height))
+    if n == 1:
+        own = weights[names[0]]
+        ax.plot(own, ".", markersize=4)
+        for epoch in np.argsort(own)[:5]:
+            if own[epoch] < 0.5:
+                ax.text(epoch, own[epoch], f" {epoch}", fontsize="small")
+        ax.set(ylabel="Weight", ylim=(0, 1.05 * own.max()))
+    else:
+        rows = np.full((n, max(map(len, weights.values()))), np.nan)
+        for row, own in zip(rows, weights.values(), strict=True):
+            row[: len(own)] = own
+        image = ax.imshow(rows, "magma", vmin=0, aspect="auto", interpolation="nearest")
+        step = -(-n // 40)
+        ax.set_yticks(range(0, n, step), names[::step])
+        figure.colorbar(image, label="Weight")
+    ax.set_xlabel("Epoch, counted from 0")
+    return figure
