@@ -19,7 +19,8 @@ from .._text import joined, listing
 from .._typing import Array, Tunable
 from ..features._band_power import BandPower, read_days
 from ..linear._bayesian_logistic import LogisticPosterior, fit_bayesian_logistic
-from ..linear._softmax_gp import check_tunable, fit_softmax_gp
+from ..linear._parameters import read_range
+from ..linear._softmax_gp import fit_softmax_gp
 
 _DECIBELS = 10 / np.log(10)
 
@@ -148,8 +149,8 @@ class LatentGPClassifier(SensorClassifierMixin, SensorModel):
             raise ValueError(
                 f"latents must be 'held_out' or 'in_sample', got {self.latents!r}."
             )
-        check_tunable("length_scale", self.length_scale)
-        check_tunable("variance", self.variance)
+        for name in ("length_scale", "variance"):  # before the long work
+            read_range(name, getattr(self, name), (1, 1))
         training = self._read_training(X, y, groups)
         X, codes = training.source, training.labels
         features, scale = self._fit_features(training)

@@ -18,6 +18,7 @@ from .._stats._folds import Folds, as_folds, held_out_folds
 from .._typing import Array, Tunable
 from ..covariance import Shrinkage
 from ..linear._logistic_penalty import penalty_setting
+from ..linear._parameters import read_range
 from ..patterns import Template
 from . import _discriminant as algebra
 from ._posthoc import PostHocClassifier
@@ -205,18 +206,7 @@ class WindowMethod:
         return scores
 
     def _shrinkage_bounds(self) -> Array:
-        auto = isinstance(self.shrinkage, str) and self.shrinkage == "auto"
-        try:
-            given = np.asarray((0, 1) if auto else self.shrinkage, dtype=float)
-            bounds = np.broadcast_to(given, 2)
-        except (TypeError, ValueError):
-            bounds = np.full(2, np.nan)
-        if not 0 <= bounds[0] <= bounds[1] <= 1:
-            raise ValueError(
-                "shrinkage must be a number from 0 to 1, 'auto' or (low, high), got "
-                f"{self.shrinkage!r}."
-            )
-        return bounds
+        return read_range("shrinkage", self.shrinkage, (0, 1), is_share=True)
 
     def _shrinkage(self, window: Window) -> tuple[float, float]:
         """Return the shrinkage, and what it adds to the diagonal of the scatter."""

@@ -22,6 +22,7 @@ from .._arrays._scaling import feature_scale
 from .._stats._folds import check_folds, read_cv
 from .._text import listing
 from .._typing import Array, Tunable
+from ..linear._parameters import is_auto, read_range
 from ._base import FactorModel, least_squares
 from ._design import INTERCEPT, check_rank, collinear_columns, trial_table
 
@@ -54,7 +55,7 @@ def make_solver(solver: Any, alpha: Tunable, seed: int) -> Solver:
             f"solver must be 'ols', {', '.join(map(repr, _GRIDS))} or a scikit-learn "
             f"regressor, got {solver!r}."
         )
-    if not (isinstance(alpha, str) and alpha == "auto"):
+    if not is_auto(alpha):
         raise ValueError(f"alpha has no effect with solver={solver!r}. Leave it out.")
     return ols if named else partial(each_time, solver)
 
@@ -114,20 +115,10 @@ def _is_regressor(solver: Any) -> bool:
 
 def _alphas(alpha: Any, low: float, high: float, count: int) -> Array:
     """Return the penalties to choose from."""
-    if isinstance(alpha, str) and alpha == "auto":
-        return np.geomspace(low, high, count)
-    bounds: Any = (alpha, alpha) if isinstance(alpha, Real) else alpha
-    if not (
-        isinstance(bounds, tuple | list)
-        and len(bounds) == 2
-        and all(isinstance(bound, Real) for bound in bounds)
-        and 0 < bounds[0] <= bounds[1] < np.inf
-    ):
-        raise ValueError(
-            f"alpha must be a positive number, 'auto' or (low, high), got {alpha!r}. "
-            "For no penalty, use solver='ols'."
-        )
-    return np.geomspace(bounds[0], bounds[1], count if bounds[0] < bounds[1] else 1)
+    if isinstance(alpha, Real) and alpha == 0:
+        raise ValueError("alpha must be positive. For no penalty, use solver='ols'.")
+    low, high = read_range("alpha", alpha, (low, high))
+    return np.geomspace(low, high, count if low < high else 1)
 
 
 def _sparse(alphas: Array, l1_ratio: float) -> Any:

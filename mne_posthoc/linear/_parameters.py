@@ -260,3 +260,23 @@ class PatternChain:
             self.apply(inputs[start], v, start, stop) for v in (values, values + step)
         )
         return (there - here) / step[j]
+
+
+def read_range(
+    name: str, setting: Any, auto: tuple[float, float], *, is_share: bool = False
+) -> Array:
+    """Return (low, high) of a positive setting, or of one from 0 to 1.
+
+    They are equal if it is fixed. This is for values that the tuner does not search.
+    """
+    try:
+        given = auto if is_auto(setting) else setting
+        low, high = np.broadcast_to(np.asarray(given, dtype=float), 2)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not (0 <= low <= high <= 1 if is_share else 0 < low <= high < np.inf):
+        kind = "a number from 0 to 1" if is_share else "a positive number"
+        raise ValueError(
+            f"{name} must be {kind}, 'auto' or (low, high), got {setting!r}."
+        )
+    return np.array([low, high])

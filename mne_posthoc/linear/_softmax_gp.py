@@ -14,6 +14,7 @@ from scipy.special import logsumexp, softmax
 
 from .._storage import stored
 from .._typing import Array, Tunable
+from ._parameters import read_range
 
 _MOST_TUNING_ROWS = 800
 _BLOCK = 256
@@ -109,8 +110,8 @@ def fit_softmax_gp(
     distance = max(np.sqrt(squared.mean()), 1.0)
     bounds = np.array(
         [
-            check_tunable("length_scale", length_scale, (distance / 2, 20 * distance)),
-            check_tunable("variance", variance, (0.01, 400.0)),
+            read_range("length_scale", length_scale, (distance / 2, 20 * distance)),
+            read_range("variance", variance, (0.01, 400.0)),
         ]
     )
     # The cost is cubic, and two numbers do not need thousands of rows.
@@ -119,22 +120,6 @@ def fit_softmax_gp(
     length, magnitude = _tune(squared[np.ix_(rows, rows)], targets[rows], bounds)
     dual, evidence = _laplace(magnitude * np.exp(-squared / length**2), targets)
     return SoftmaxGP(X.copy(), dual, float(length), float(magnitude), evidence)
-
-
-def check_tunable(
-    name: str, value: Tunable, auto: tuple[float, float] = (1.0, 1.0)
-) -> Array:
-    """Return the bounds of a positive parameter; they are equal if it is fixed."""
-    try:
-        given = auto if isinstance(value, str) and value == "auto" else value
-        bounds = np.broadcast_to(np.asarray(given, dtype=float), 2)
-    except (TypeError, ValueError):
-        bounds = np.zeros(2)
-    if not 0 < bounds[0] <= bounds[1] < np.inf:
-        raise ValueError(
-            f"{name} must be a positive number, 'auto' or (low, high), got {value!r}."
-        )
-    return bounds
 
 
 def _tune(squared: Array, targets: Array, bounds: Array) -> Array:
