@@ -7,9 +7,13 @@ made it, or whether it came from a cache.
 """
 
 import re
+import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
+#: For ``str.translate``: the characters that show nothing.
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 # The arguments that have a flag of the same name.
 _FLAG_NAMES = re.compile(
     "band|bids_task|channel_types|decimal|drop_missing|encoding|eog|event_column|events"
@@ -22,6 +26,8 @@ _OTHER_FLAGS = {
     "cv": "--folds",
     "cv=BlockFolds()": "--blocks",
     "epochs.set_montage(...)": "--montage",
+    "folder": "--out",
+    "make_epochs(...)": "mne-posthoc decode",
     "make_preprocessor()": "--clean",
     "make_preprocessor(filter=(None, 15))": "--band 0 15",
     "make_preprocessor(filter=(None, 30), resample=100)": "--band 0 30",
@@ -42,8 +48,9 @@ def as_flags(message: str) -> str:
     """
 
     def flag(found: re.Match[str]) -> str:
-        if found[1] in _OTHER_FLAGS:
-            return _OTHER_FLAGS[found[1]]
+        for code in (found[1], re.sub(r"\(.+\)$", "(...)", found[1])):
+            if code in _OTHER_FLAGS:
+                return _OTHER_FLAGS[code]
         name, _, value = found[1].partition("=")
         if name not in _OTHER_FLAGS and not _FLAG_NAMES.fullmatch(name):
             return found[0]
@@ -52,6 +59,23 @@ def as_flags(message: str) -> str:
         return f"{own} {values}".strip()
 
     return re.sub(r"`([^`\n]+)`", flag, message)
+
+
+def fold(name: object) -> str:
+    """Reduce a name to what stays when case and spacing change."""
+    text = unicodedata.normalize("NFKC", str(name)).translate(INVISIBLE)
+    return " ".join(text.split()).casefold()
+
+
+@contextmanager
+def naming_file(file: object) -> Iterator[None]:
+    """Put a file's name on the errors that lack it."""
+    try:
+        yield
+    except ValueError as error:
+        if str(file) in str(error):
+            raise
+        raise ValueError(f"{file}: {error}") from error
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

@@ -1,1 +1,1 @@
-"""Events: what annotations mean, the codes on trigger lines, and the choice."""
+"""Events: what annotations mean, trigger codes, the sources, and the choice."""

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._text import listing
+from .._text import listing, note
 
 # A word ends at anything but a letter, and where the case changes: not in "badger".
 _BAD = re.compile(
@@ -49,7 +49,7 @@ def is_event(name: str, wanted: Collection[str] = ()) -> bool:
     return role_of(name) == "event" or name in wanted or name.split("/")[0] in wanted
 
 
-def describe_lookalikes(raw: mne.io.BaseRaw) -> str:
+def tell_lookalikes(raw: mne.io.BaseRaw) -> None:
     """Name the marks that may be stimuli, such as the words "bad" and "edge"."""
     table = list_annotations(raw)
     counts = table["name"][table["stop"] - table["start"] < 1.5].value_counts()
@@ -58,10 +58,11 @@ def describe_lookalikes(raw: mne.io.BaseRaw) -> str:
         for name, count in counts.items()
         if count >= 3 and _LOOKALIKE.search(name) and role_of(name) != "event"
     ]
-    return bool(names) * (
-        f"The annotations {listing(names)} were taken to mark bad data or breaks. If "
-        "they are events, ask for them by name."
-    )
+    if names:
+        note(
+            f"The annotations {listing(names)} were taken to mark bad data or breaks. "
+            "If they are events, ask for them by name."
+        )
 
 
 def list_annotations(raw: mne.io.BaseRaw) -> pd.DataFrame:

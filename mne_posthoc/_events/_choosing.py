@@ -1,215 +1,210 @@
-"""The events that make_epochs is asked for."""
+"""Choosing events: first the source that has them, and then the events in it.
 
+``read_trials`` and the command ask for classes (:func:`choose_classes`), and
+``make_epochs`` for an ``event_id`` as in MNE (:func:`choose_codes`).
+"""
+
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-import mne
-import numpy as np
+import pandas as pd
 
-from .._text import listing, note
-from .._typing import Array
-from ._annotations import give_codes, is_event, list_annotations, number_in, repeats
-from ._triggers import read_line, read_triggers, trigger_channels
+from .._text import fold, listing, note
+from ._annotations import give_codes, number_in
+from ._sources import ANNOTATIONS, Events, tell_repeats
 
 
-@dataclass(frozen=True)
-class Found:
-    """The events of one source.
+def find_source(
+    sources: Iterable[Events],
+    are_there: Callable[[Events], list[bool]],
+    need_all: bool = True,
+) -> tuple[Events, list[Events]]:
+    """Take the first source that has the wanted events, or else the nearest to that.
 
-    Attributes
-    ----------
-    samples : ndarray of int
-        As in MNE's events, with the recording's first sample included.
-    names : ndarray of str
-        The name of each.
-    remarks : list of str
-        What had to be guessed.
-    annotated : bool
-        Whether they are annotations, which have no codes of their own.
+    ``are_there`` tells for each wanted event whether a source has it. If no source
+    will do, all of them are returned too.
     """
-
-    samples: Array
-    names: Array
-    remarks: list[str] = field(default_factory=list)
-    annotated: bool = False
-
-
-def may_be_remarks(names: Iterable[str]) -> bool:
-    """Tell whether annotations are too few, or too unlike, to be the only events."""
-    counts = Counter(names)
-    return counts.total() < 10 or max(counts.values()) < 3
-
-
-def describe_repeats(count: int) -> str:
-    """Say that markers were merged."""
-    return f"{count} markers repeat the one just before them, and count once."
-
-
-def find_events(
-    raw: mne.io.BaseRaw, info: mne.Info, events: Any, asked: Any, channel: str | None
-) -> tuple[Array, dict[str, int]]:
-    """Return all events, and the names and codes of those that were asked for."""
-    if events is not None:
-        events = _checked(events)
-        given = Found(events[:, 0], events[:, 2].astype(str))
-        return events, _choose(given, asked) or _refuse(asked, [given])
     tried = []
-    for found in _sources(raw, info, asked, channel):
-        if len(found.samples) and (event_id := _choose(found, asked)):
-            break
-        tried.append(found)
-    else:
-        found, event_id = _by_place(tried, asked, info)
-    for remark in found.remarks:
-        note(remark)
-    if found.annotated:
-        codes = _codes_of(found, event_id)
-        column = np.array([codes[name] for name in found.names])
-    else:
-        column = found.names.astype(int)
-    return np.c_[found.samples, np.zeros_like(column), column], event_id
+    for events in sources:
+        there = are_there(events)
+        if len(events.names) and (all(there) or (any(there) and not need_all)):
+            return events, []
+        tried.append(events)
+    return min(tried, key=lambda e: (not len(e.names), not any(are_there(e)))), tried
 
 
-def _checked(events: Any) -> Array:
-    """Raise unless these are events as MNE has them."""
-    events = np.asarray(events)
-    if not events.size:
-        raise ValueError("No events were given: the array is empty.")
-    if events.ndim != 2 or events.shape[1] != 3 or events.dtype.kind not in "iu":
+def once_each(events: Events, labels: pd.Series, argument: str) -> pd.Series:
+    """Keep one event of a class on a sample; raise if two classes share one."""
+    table = pd.DataFrame({"label": labels, "sample": events.samples[labels.index]})
+    again = table.duplicated() & (table["sample"] >= 0)
+    tell_repeats(again.sum())
+    table = table[~again]
+    shared = table[table.duplicated("sample", keep=False) & (table["sample"] >= 0)]
+    if len(shared):
         raise ValueError(
-            "events must be integers of shape (n_events, 3), as mne.find_events gives. "
-            "To choose events by name, use event_id=..."
+            f"Several events fall on one sample: {count_names(shared['label'])}. "
+            f"Choose with `{argument}` among {count_names(events.names)}."
         )
-    return events.astype(np.int64)
+    return table["label"]
 
 
-def _sources(
-    raw: mne.io.BaseRaw, info: mne.Info, asked: Any, channel: str | None
-) -> Iterator[Found]:
-    """Yield the places where the events may be, the likeliest first."""
-    lines = _on_lines(raw, [channel] if channel else trigger_channels(info))
-    if channel is None:
-        noted = _annotated(raw, [item for item in asked or () if isinstance(item, str)])
-        if asked is None:
-            best = next(lines) if may_be_remarks(noted.names) else noted
-            yield best if len(best.samples) > 2 * len(noted.samples) else noted
-            return
-        if isinstance(asked, Mapping):
-            by_code = not set(asked) <= set(noted.names)
-        else:
-            by_code = not all(isinstance(item, str) for item in asked)
-        if by_code:
-            yield next(lines)
-        yield noted
-    yield from lines
+def count_names(names: Iterable[str]) -> str:
+    """List events with their counts."""
+    counts = sorted(Counter(map(str, names)).items(), key=lambda pair: by_code(pair[0]))
+    return listing((f"{name!r} ({n})" for name, n in counts), 40)
 
 
-def _annotated(raw: mne.io.BaseRaw, wanted: list[str]) -> Found:
-    """Read the events in the annotations."""
-    table = list_annotations(raw)
-    table = table.loc[[is_event(name, wanted) for name in table["name"]]]
-    samples = table["start"].round().to_numpy(int) + raw.first_samp
-    names = table["name"].to_numpy(str)
-    again = repeats(samples, names, raw.info["sfreq"])
-    remarks = [describe_repeats(again.sum())] if again.any() else []
-    return Found(samples[~again], names[~again], remarks, annotated=True)
+def by_code(name: str) -> tuple[bool, int, str]:
+    """Give a sort key that puts 2 before 10, and numbers before words."""
+    number = number_in(name)
+    return number is None, number or 0, name
 
 
-def _on_lines(raw: mne.io.BaseRaw, channels: list[str]) -> Iterator[Found]:
-    """Yield the events of the trigger channels together, in each way to read them."""
-    if not channels:
-        yield Found(np.empty(0, int), np.empty(0, str))
-    sfreq = raw.info["sfreq"]
-    lines = [read_triggers(read_line(raw, name), sfreq, name) for name in channels]
-    for ways in zip(*lines, strict=True):
-        events = np.concatenate([np.c_[way.samples, way.codes] for way in ways])
-        samples, codes = np.unique(events, axis=0).T
-        remarks = [remark for way in ways for remark in way.remarks]
-        if len(set(codes)) == 1 and max(len(w.codes) for w in ways) < len(codes):
-            remarks.append(
-                f"The channels {listing(channels)} all give the code {codes[0]}, so "
-                "their events count as one kind. Choose one with stim_channel."
-            )
-        yield Found(samples + raw.first_samp, codes.astype(str), remarks)
+def _matching(
+    wanted: str | int, names: Sequence[str], tidy: Callable[[str], str] = str
+) -> list[str]:
+    """Match a code with the names that spell it, and text by its tags, as MNE does."""
+    if not isinstance(wanted, str):
+        return [name for name in names if number_in(name) == wanted]
+    tags = set(tidy(wanted).split("/"))
+    return [name for name in names if tags <= set(tidy(name).split("/"))]
 
 
-def _members(found: Found, asked: Any, item: Any) -> list[str]:
-    """Name the events that a name, a tag or a code stands for."""
-    names = list(map(str, np.unique(found.names)))
+def _matching_typed(wanted: str, names: Sequence[str]) -> list[str]:
+    """Match as it is; or in any case and spacing ("S  1"); or as a code."""
+    for tidy in (str, lambda text: fold(text).replace(" ", "")):
+        if found := _matching(wanted, names, tidy):
+            return found
+    if (number := number_in(wanted)) is None:
+        return []
+    # BrainVision's markers may also be spelt "s2" or "M  2".
+    form = re.compile(rf"(Stimulus/|Marker/)?([Ss] *|M +)0*{number}")
+    return _matching(number, names) or list(filter(form.fullmatch, names))
+
+
+def _parts(item: str) -> tuple[str, list[str]]:
+    """Split ``face=11,12`` into its class name and its events."""
+    label, sign, rest = item.partition("=")
+    return label, rest.split(",") if sign else [item]
+
+
+def words_in(wanted: Sequence[str]) -> list[str]:
+    """List the names that are asked for, also those within ``face=11,12``."""
+    return [part for item in wanted for part in [item, *_parts(item)[1]]]
+
+
+def match_classes(
+    wanted: Sequence[str], names: Collection[str]
+) -> list[tuple[str, str, list[str]]]:
+    """List each wanted name, tag or code with its class and the events that it fits."""
+    names, found = sorted(set(names)), []
+    for item in wanted:
+        label, parts = (item, [item]) if _matching_typed(item, names) else _parts(item)
+        found += [(part, label, _matching_typed(part, names)) for part in parts]
+    return found
+
+
+def are_all_there(wanted: Sequence[str], names: Collection[str]) -> bool:
+    """Tell whether each wanted event is among these, and in one class only."""
+    found = match_classes(wanted, names)
+    classes = {(name, label) for _, label, members in found for name in members}
+    return len(dict(classes)) == len(classes) and all(own for *_, own in found)
+
+
+def choose_classes(
+    events: Events, wanted: Sequence[str], *, need_all: bool = True
+) -> pd.Series:
+    """Return the class of each wanted event, indexed by its position.
+
+    An item is an event's name, a tag (``square`` for ``square/1`` and ``square/2``),
+    or a named list (``face=11,12``). Each item is one class. If there is only one item
+    or none, each event name is a class. Without ``need_all`` the items only select, so
+    they may overlap or be absent.
+    """
+    names = pd.Series(events.names, dtype=object)
+    names = names[names != ""]
+    if not wanted:
+        return names
+    there = f"{count_names(names)}. {events.elsewhere}".strip()
+    classes: dict[str, str] = {}
+    exact = set(wanted) & set(names)
+    for item in wanted:
+        for part, label, members in match_classes([item], names):
+            if need_all and not members:
+                raise ValueError(f"There is no event {part!r}: the events are {there}")
+            for name in members:
+                if name != item and {name, item} <= exact:  # "go" and "go/no"
+                    continue
+                if classes.setdefault(name, label) != label and need_all:
+                    raise ValueError(
+                        f"The event {name!r} belongs to both {classes[name]!r} and "
+                        f"{label!r}. Give each event one class."
+                    )
+    if not classes:
+        raise ValueError(
+            f"None of {listing(wanted)} is among the events, {there} Choose with "
+            "`events`."
+        )
+    chosen = names[names.isin(list(classes))]
+    return chosen if len(wanted) == 1 else chosen.map(classes)
+
+
+def match_codes(asked: Any, events: Events) -> list[list[str]]:
+    """Name the events that each item of an event_id, a list or a dict, stands for."""
+    names = sorted(set(events.names))
+    if not isinstance(asked, Mapping):
+        return [_matching(item, names) for item in asked or ()]
+    named = names if events.source == ANNOTATIONS else []
+    return [[key] if key in named else _matching(asked[key], names) for key in asked]
+
+
+def choose_codes(events: Events, asked: Any) -> tuple[pd.Series, dict[str, int]]:
+    """Return the name in event_id of each wanted event by position, and event_id."""
+    members, names = match_codes(asked, events), pd.Series(events.names, dtype=object)
     if isinstance(asked, Mapping):
-        if found.annotated and item in names:
-            return [item]
-        item = asked[item]
-    if not isinstance(item, str):
-        return [name for name in names if number_in(name) == item]
-    return [name for name in names if set(item.split("/")) <= set(name.split("/"))]
+        event_id = {name: int(code) for name, code in asked.items()}
+        # Names that share a code are one class. A marker's own name comes first.
+        of_code = {code: name for name, code in event_id.items()}
+        pairs = zip(asked, members, strict=True)
+        keys = {name: key for key, own in pairs for name in own}
+        if events.source == ANNOTATIONS:
+            keys |= {key: key for key in asked if key in keys}
+        labels = {name: of_code[event_id[key]] for name, key in keys.items()}
+        return names.map(labels).dropna(), event_id
+    chosen = set(names) if asked is None else [name for own in members for name in own]
+    is_worded = events.source == ANNOTATIONS
+    codes = give_codes(chosen) if is_worded else {name: int(name) for name in chosen}
+    order = sorted(codes, key=codes.__getitem__) if asked is None else chosen
+    return names[names.isin(chosen)], {name: codes[name] for name in order}
 
 
-def _choose(found: Found, asked: Any) -> dict[str, int]:
-    """Return the event_id, or nothing unless the source has all that is asked for."""
-    if asked is None:
-        names = list(map(str, np.unique(found.names)))
-    else:
-        members = [_members(found, asked, item) for item in asked]
-        if not all(members):
-            return {}
-        if isinstance(asked, Mapping):
-            return {name: int(code) for name, code in asked.items()}
-        names = [name for own in members for name in own]
-    codes = give_codes(names) if found.annotated else {n: int(n) for n in names}
-    order = sorted(codes, key=codes.__getitem__) if asked is None else names
-    return {name: codes[name] for name in order}
+def by_place(events: Events, asked: Any) -> dict[str, int]:
+    """Take numbers as MNE's codes for annotations that are words, if they all fit."""
+    codes = give_codes(events.names)
+    if isinstance(asked, Mapping) or not (asked and set(asked) <= set(codes.values())):
+        return {}
+    event_id = {name: code for name, code in codes.items() if code in asked}
+    note(
+        f"The codes {listing(event_id.values())} were taken as the annotations "
+        f"{listing(event_id)}, by their place in the alphabet. That depends on "
+        "the other annotations, so give the names in `event_id`."
+    )
+    return event_id
 
 
-def _codes_of(found: Found, event_id: dict[str, int]) -> dict[str, int]:
-    """Give the chosen annotations their codes, and all others one that is unused."""
-    names, unused = set(found.names), max(event_id.values()) + 1
-    numbered = {code for name, code in event_id.items() if name not in names}
-    return {
-        name: event_id.get(name, code if code in numbered else unused)
-        for name in names
-        for code in [number_in(name) or 0]
-    }
-
-
-def _by_place(
-    tried: list[Found], asked: Any, info: mne.Info
-) -> tuple[Found, dict[str, int]]:
-    """Take numbers as MNE's codes for annotations that are words, or else refuse."""
-    for found in tried:
-        codes = give_codes(map(str, found.names))
-        worded = found.annotated and not isinstance(asked, Mapping | None)
-        if worded and asked and set(asked) <= set(codes.values()):
-            event_id = {name: code for name, code in codes.items() if code in asked}
-            note(
-                f"The codes {listing(event_id.values())} were taken as the annotations "
-                f"{listing(event_id)}, by their place in the alphabet. That depends on "
-                "the other annotations, so give the names in event_id."
-            )
-            return found, event_id
-    if not any(len(found.names) for found in tried):
-        raise ValueError(
-            "No events were found in the annotations or a stimulus channel. Pass "
-            "events, or name the channel in stim_channel: the channels are "
-            f"{listing(info['ch_names'], 70)}."
+def no_such_codes(asked: Any, sources: list[Events]) -> ValueError:
+    """Make the error for an event_id that no source meets."""
+    there = listing((name for own in sources for name in sorted(set(own.names))), 40)
+    if not asked:
+        return ValueError(f"`event_id` is empty. Choose from {there}.")
+    matches = zip(asked, *(match_codes(asked, own) for own in sources), strict=True)
+    if absent := [item for item, *members in matches if not any(members)]:
+        return ValueError(
+            f"There is no event {absent[0]!r}. Choose `event_id` from {there}."
         )
-    return tried[0], _refuse(asked, tried)
-
-
-def _refuse(asked: Any, tried: list[Found]) -> dict[str, int]:
-    """Raise, and list the events that are there."""
-    best = {found.annotated: found for found in reversed(tried)}
-    sources = [best[key] for key in (True, False) if key in best]
-    counts = [pair for own in sources for pair in sorted(Counter(own.names).items())]
-    there = listing((name for name, _ in counts), 40)
-    if not len(asked):
-        raise ValueError(f"event_id is empty. Choose from {there}.")
-    absent = [i for i in asked if not any(_members(own, asked, i) for own in sources)]
-    if not absent:
-        raise ValueError(
-            "event_id names both annotations and codes of the stimulus channel. Choose "
-            f"from one of them: {there}."
-        )
-    raise ValueError(f"There is no event {absent[0]!r}. Choose event_id from {there}.")
+    return ValueError(
+        "`event_id` names both annotations and codes of the stimulus channel. Choose "
+        f"from one of them: {there}."
+    )

@@ -8,7 +8,7 @@ from typing import Any
 
 import mne
 
-from .._text import as_flags, listing
+from .._text import as_flags, listing, naming_file
 
 
 def say(message: str) -> None:
@@ -39,14 +39,9 @@ class Notes:
     @contextmanager
     def about(self, name: str, file: object) -> Iterator[None]:
         """Put a recording's name on warnings, and its file on errors."""
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), naming_file(file):
             self._route(name)
-            try:
-                yield
-            except ValueError as error:
-                if str(file) in str(error):
-                    raise
-                raise ValueError(f"{file}: {error}") from error
+            yield
 
     def _route(self, name: str | None) -> None:
         def keep(message: Any, category: type, *_: Any, **__: Any) -> None:

@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -115,9 +115,7 @@ def _plan(inputs: StudyTrials, cleaned: bool) -> str:
 
 def trial_options(options: Namespace) -> TrialOptions:
     """Take the flags that decide the trials."""
-    chosen = TrialOptions(
-        **{f.name: getattr(options, f.name) for f in fields(TrialOptions)}
-    )
+    chosen = TrialOptions.from_values(vars(options))
     window = chosen.recipe.window
     if asks_when(options) and not chosen.band and window and not has_baseline(window):
         # Without a baseline, even the first, gentle high-pass moves an onset.

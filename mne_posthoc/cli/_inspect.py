@@ -15,12 +15,14 @@ import pandas as pd
 
 from .._arrays._evoked import in_metres, sensor_positions
 from .._arrays._picks import names_of
+from .._events._choosing import by_code, count_names
+from .._events._sources import Events
 from .._text import as_flags, listing
 from ..io._recordings._bids import is_bids_root, list_bids_runs
 from ..io._recordings._channels import guess_all, likely_montage, montage_for
-from ..io._recordings._events import by_code, count_names, find_events, other_events
+from ..io._recordings._events import find_events, other_events
 from ..io._recordings._open import is_table
-from ..io._recordings._recording import Events, Recording
+from ..io._recordings._recording import Recording
 from ..io._recordings._sources import find_files, find_readable, is_folder, path_of
 from ..io._tables._file import read_table
 from ..io._tables._matching import likely_trials
@@ -32,10 +34,9 @@ from ..preprocessing._channel_types import SPARE, TypeGuess, set_types
 from ..preprocessing._channels import find_mastoids
 from ..preprocessing._cutting import Span, find_marked, find_missing
 from ._console import Notes, say
-from ._predict import shared_options
 
 _INDENT = 17
-_FLAGS = ("stim_channel", "event_column", "encoding", "sfreq", "stream", "sample_bytes")
+
 
 _ENOUGH = 8  # events of a kind, for it to be suggested
 _TO_FILL_IN = ["--table", "LOG", "--target", "COLUMN"]
@@ -71,10 +72,10 @@ def run(options: Namespace) -> int:
 
 def _descriptions(options: Namespace) -> Iterator[tuple[str, Callable[[], Facts]]]:
     """Yield each file's name, and the function that describes it."""
-    choices = shared_options(options)
+    choices = TrialOptions.from_values(vars(options) | {"sheet": None})
     flags = [
         word
-        for flag in _FLAGS
+        for flag in ("stim_channel", "event_column", *choices.reading)
         if (value := getattr(options, flag))
         for word in (f"--{flag.replace('_', '-')}", str(value))
     ]
@@ -246,7 +247,7 @@ def _events(events: Events) -> list[str]:
     names = [name for name in events.names if name]
     if not names:
         return []
-    lines = [f"{len(names)} in {events.origin}: {count_names(names)}", *events.remarks]
+    lines = [f"{len(names)} in {events.source}: {count_names(names)}", *events.remarks]
     count = len(events.repeated)
     return lines + [f"{count} markers that were written twice count once."] * bool(
         count

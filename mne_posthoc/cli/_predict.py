@@ -2,7 +2,6 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import fields
 
 from .._storage._atomic import atomic_write, check_writable
 from ..io import read_model
@@ -11,14 +10,6 @@ from ..io._results._csv import to_csv, write_csv
 from ..io._trials._options import TrialOptions
 from ..io._trials._predict import predict_file
 from ._console import Notes, say
-
-
-def shared_options(options: Namespace) -> TrialOptions:
-    """Take the flags that a command shares with ``decode``, which has no table."""
-    names = {field.name for field in fields(TrialOptions)} & set(vars(options)) - {
-        "sheet"
-    }
-    return TrialOptions(**{name: getattr(options, name) for name in names})
 
 
 def run(options: Namespace) -> int:
@@ -37,7 +28,8 @@ def run(options: Namespace) -> int:
                 f"The {type(model).__name__} in {options.model} does not predict."
             )
         with notes.about("", options.file):
-            table = predict_file(model, options.file, shared_options(options))
+            choices = TrialOptions.from_values(vars(options))
+            table = predict_file(model, options.file, choices)
         if hasattr(model, "predicts_"):
             say(f"The predictions are of {model.predicts_}.")
         notes.show()

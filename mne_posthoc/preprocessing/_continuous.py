@@ -1,6 +1,8 @@
 """The part of the chain that needs the continuous recording."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any
 
 import mne
 import numpy as np
@@ -8,8 +10,23 @@ import pandas as pd
 from mne.utils import logger
 
 from .._arrays._picks import names_of
-from .._events._annotations import describe_lookalikes
-from .._events._choosing import describe_repeats, find_events
+from .._events._annotations import tell_lookalikes
+from .._events._choosing import (
+    by_place,
+    choose_codes,
+    find_source,
+    match_codes,
+    no_such_codes,
+    once_each,
+)
+from .._events._sources import (
+    ANNOTATIONS,
+    Events,
+    annotation_events,
+    likeliest_first,
+    trigger_events,
+)
+from .._events._triggers import read_line, read_triggers, trigger_channels
 from .._text import listing, note
 from .._typing import Array
 from ._channel_types import (
@@ -23,11 +40,10 @@ from ._channel_types import (
 )
 from ._cutting import (
     cut_epochs,
-    describe_dead,
-    describe_losses,
     find_marked,
     find_missing,
-    judge_windows,
+    judge_events,
+    tell_dead,
     window_in_samples,
 )
 from ._edf_header import with_header_facts
@@ -129,32 +145,38 @@ def make_epochs(
     asked = asked if isinstance(asked, Mapping | None) else list(asked)
     info = with_header_facts(raw)
     guesses = _name_inputs(info, stim_channel)
-    given = events is not None
-    events, event_id = find_events(raw, info, events, asked, stim_channel)
-    wanted = np.isin(events[:, 2], list(event_id.values()))
-    metadata = _for_each_event(metadata, wanted)
-    wanted = _once_each(events, wanted, event_id)
+    given = None if events is None else _checked(events)
+    found, labels, event_id = _find_events(raw, info, given, asked, stim_channel)
+    metadata = _for_each_event(metadata, labels.index, len(found.names))
+    labels = once_each(found, labels, "event_id")
 
-    bad, breaks = find_marked(raw, [i for i in asked or () if isinstance(i, str)])
-    if asked is None and not given and (doubt := describe_lookalikes(raw)):
-        note(doubt)
+    bad, breaks = find_marked(raw, _words(asked))
+    if asked is None and given is None:
+        tell_lookalikes(raw)
     first, length = window_in_samples(tmin, tmax, info["sfreq"])
-    starts = events[:, 0] - raw.first_samp + first
-    stepping = guess_from_steps(info, sample_windows(raw, starts[wanted], length))
-    _retype(info, guesses | stepping)
+    windows = sample_windows(raw, found.samples[labels.index] + first, length)
+    _retype(info, guesses | guess_from_steps(info, windows))
     gaps, dead = find_missing(raw, info)
-    if dead:
-        info["bads"] = [*info["bads"], *dead]
-        note(describe_dead(dead))
-    spans = bad + breaks + gaps if reject_by_annotation else gaps
-    reasons = judge_windows(starts, length, raw.n_times, spans)
-    _report_losses(reasons[wanted])
-    reasons[~wanted] = "IGNORED"
-    selection = np.flatnonzero(reasons == "")
+    info["bads"] = [*info["bads"], *dead]
+    tell_dead(dead)
+    reasons = judge_events(
+        raw,
+        found,
+        labels.index,
+        (tmin, tmax),
+        bad + breaks + gaps if reject_by_annotation else gaps,
+        cure="Check `tmin`, `tmax` and `reject_by_annotation`.",
+        hint="Index targets of your own, one for each event of any kind, with "
+        "epochs.selection.",
+    )
+    selection = np.flatnonzero([not reason for reason in reasons])
+    samples, codes = found.samples[selection], labels[selection].map(event_id)
     epochs = cut_epochs(
         raw,
         info,
-        events[selection],
+        np.c_[samples + raw.first_samp, np.zeros_like(samples), codes]
+        if given is None
+        else given[selection],
         breaks + gaps,
         window=(tmin, tmax),
         baseline=baseline,
@@ -163,7 +185,7 @@ def make_epochs(
         event_id=event_id,
         metadata=None if metadata is None else metadata.iloc[selection].copy(),
         selection=selection,
-        drop_log=tuple((reason,) if reason else () for reason in reasons),
+        reasons=reasons,
     )
     if len(epochs.times) > length:
         logger.info(
@@ -171,6 +193,80 @@ def make_epochs(
             "padding on each side, which make_preprocessor() or Crop() takes off."
         )
     return epochs
+
+
+def _checked(events: Any) -> Array:
+    """Raise unless these are events as MNE has them."""
+    events = np.asarray(events)
+    if not events.size:
+        raise ValueError("No events were given: the array is empty.")
+    if events.ndim != 2 or events.shape[1] != 3 or events.dtype.kind not in "iu":
+        raise ValueError(
+            "events must be integers of shape (n_events, 3), as mne.find_events gives. "
+            "To choose events by name, use event_id=..."
+        )
+    return events.astype(np.int64)
+
+
+def _words(asked: Any) -> list[str]:
+    """List the names in an event_id."""
+    return [item for item in asked or () if isinstance(item, str)]
+
+
+def _find_events(
+    raw: mne.io.BaseRaw,
+    info: mne.Info,
+    given: Array | None,
+    asked: Any,
+    channel: str | None,
+) -> tuple[Events, pd.Series, dict[str, int]]:
+    """Return all events, the names of the wanted ones by position, and their codes."""
+    if given is None:
+        sources = _sources(raw, info, asked, channel)
+    else:
+        names = map(str, given[:, 2])
+        sources = [Events("events", given[:, 0] - raw.first_samp, names)]
+    events, tried = find_source(
+        sources,
+        lambda own: [*map(bool, match_codes(asked, own)), asked not in ([], {})],
+    )
+    if not len(events.names):
+        raise ValueError(
+            "No events were found in the annotations or a stimulus channel. Pass "
+            "`events`, or name the channel in `stim_channel`: the channels are "
+            f"{listing(info['ch_names'], 70)}."
+        )
+    if tried:
+        noted = [own for own in tried if own.source == ANNOTATIONS]
+        if not (noted and (event_id := by_place(noted[0], asked))):
+            coded = [own for own in tried if own.source != ANNOTATIONS]
+            raise no_such_codes(asked, noted + coded[:1])
+        events, asked = noted[0], event_id
+    events.tell_guesses(events.names)
+    return events, *choose_codes(events, asked)
+
+
+def _sources(
+    raw: mne.io.BaseRaw, info: mne.Info, asked: Any, channel: str | None
+) -> Iterable[Events]:
+    """List the places where the events may be, the likeliest first."""
+    sfreq = info["sfreq"]
+
+    def on_lines(names: list[str]) -> Iterator[Events]:  # which are read only if needed
+        ways = {
+            name: read_triggers(read_line(raw, name), sfreq, name) for name in names
+        }
+        yield from trigger_events(ways, apart=False)
+
+    if channel is not None:
+        return on_lines([channel])
+    lines = on_lines(trigger_channels(info))
+    noted = annotation_events(raw).tidied(_words(asked), sfreq)
+    if asked is None:
+        return islice(likeliest_first(noted, lines), 1)
+    names = set(noted.names) if isinstance(asked, Mapping) else set(_words(asked))
+    has_codes = not set(asked) <= names
+    return chain(islice(lines, 1 if has_codes else 0), [noted], lines)
 
 
 def _name_inputs(info: mne.Info, stim_channel: str | None) -> dict[str, TypeGuess]:
@@ -204,44 +300,14 @@ def _retype(info: mne.Info, guesses: dict[str, TypeGuess]) -> None:
 
 
 def _for_each_event(
-    metadata: pd.DataFrame | None, wanted: Array
+    metadata: pd.DataFrame | None, chosen: Array, n_events: int
 ) -> pd.DataFrame | None:
-    """Give the metadata a row for each event, also those that are not wanted."""
-    if metadata is None or len(metadata) == len(wanted):
+    """Give the metadata a row for each event, also those that are not chosen."""
+    if metadata is None or len(metadata) == n_events:
         return metadata
-    if len(metadata) != wanted.sum():
+    if len(metadata) != len(chosen):
         raise ValueError(
-            f"metadata has {len(metadata)} rows for {wanted.sum()} selected events. "
-            "Give one row for each, or choose the events with event_id."
+            f"`metadata` has {len(metadata)} rows for {len(chosen)} selected events. "
+            "Give one row for each, or choose the events with `event_id`."
         )
-    return metadata.iloc[np.maximum(np.cumsum(wanted) - 1, 0)]
-
-
-def _once_each(events: Array, wanted: Array, event_id: dict[str, int]) -> Array:
-    """Leave out events that are given twice; raise if two kinds share a sample."""
-    again = pd.DataFrame(events[:, [0, 2]]).duplicated().to_numpy() & wanted
-    if again.any():
-        note(describe_repeats(again.sum()))
-    chosen = events[wanted & ~again]
-    shared = chosen[pd.Series(chosen[:, 0]).duplicated(keep=False).to_numpy(), 2]
-    if len(shared):
-        names = [name for name, code in event_id.items() if code in shared]
-        raise ValueError(
-            f"Several events fall on one sample: {listing(names)}. Choose among them "
-            "with event_id."
-        )
-    return wanted & ~again
-
-
-def _report_losses(reasons: Array) -> None:
-    """Warn of events that got no epoch, and raise if none did."""
-    lost = reasons != ""
-    if lost.all():
-        raise ValueError(
-            f"{describe_losses(reasons)} Check tmin, tmax and reject_by_annotation."
-        )
-    if lost.any():
-        note(
-            f"{describe_losses(reasons)} Index targets of your own, one for each event "
-            "of any kind, with epochs.selection."
-        )
+    return metadata.iloc[np.searchsorted(chosen[:-1], np.arange(n_events))]

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays._picks import clear_window, mark_window, names_of
 from .._events._annotations import is_event, list_annotations, role_of
+from .._events._sources import Events
 from .._events._triggers import (
     find_resumed,
     is_status,
@@ -17,7 +18,7 @@ from .._events._triggers import (
     read_line,
     stretches_of,
 )
-from .._text import listing
+from .._text import listing, note
 from .._typing import Array
 from ._channels import rows_of
 from ._filter import FILTERED, butterworth
@@ -79,11 +80,13 @@ def find_missing(raw: mne.io.BaseRaw, info: mne.Info) -> tuple[list[Span], list[
     return [Span(a, b, "NaN") for a, b in stretches_of(gaps).tolist()], dead
 
 
-def describe_dead(names: Sequence[str]) -> str:
-    """Say why channels were marked bad."""
-    return (
-        f"The channels {listing(names)} hold NaN in long stretches, and count as bad."
-    )
+def tell_dead(names: Sequence[str]) -> None:
+    """Say why channels were marked bad, if any were."""
+    if names:
+        note(
+            f"The channels {listing(names)} hold NaN in long stretches, and count as "
+            "bad."
+        )
 
 
 def window_in_samples(tmin: float, tmax: float, sfreq: float) -> tuple[int, int]:
@@ -92,7 +95,7 @@ def window_in_samples(tmin: float, tmax: float, sfreq: float) -> tuple[int, int]
     return first, round(tmax * sfreq) - first + 1
 
 
-def judge_windows(
+def _judge_windows(
     starts: Array, length: int, n_times: int, spans: Sequence[Span]
 ) -> Array:
     """Give the reason why each window gets no epoch, or "" if it gets one."""
@@ -107,17 +110,37 @@ def judge_windows(
     return reasons
 
 
-def describe_losses(reasons: Array) -> str:
-    """Say how many events got no epoch, and why."""
-    counts = Counter(reason for reason in reasons if reason)
-    return (
-        f"{counts.total()} of {len(reasons)} events got no epoch, as their window "
-        "leaves the recording, spans a break or overlaps a bad annotation "
-        f"({listing(f'{reason}: {count}' for reason, count in counts.items())})."
-    )
+def judge_events(
+    raw: mne.io.BaseRaw,
+    events: Events,
+    chosen: Array,
+    window: tuple[float, float],
+    spans: Sequence[Span],
+    *,
+    cure: str,
+    hint: str = "",
+) -> list[str]:
+    """Say why each event gets no epoch, or "" if it gets one.
+
+    Warns with ``hint`` if some chosen events get none, and raises with ``cure`` if all.
+    """
+    first, length = window_in_samples(*window, raw.info["sfreq"])
+    own = _judge_windows(events.samples[chosen] + first, length, raw.n_times, spans)
+    if counts := Counter(filter(None, own)):
+        losses = (
+            f"{counts.total()} of {len(own)} events got no epoch, as their window "
+            "leaves the recording, spans a break or overlaps a bad annotation "
+            f"({listing(f'{reason}: {count}' for reason, count in counts.items())})."
+        )
+        if all(own):
+            raise ValueError(f"{losses} {cure}")
+        note(f"{losses} {hint}".strip())
+    reasons = np.full(len(events.names), "IGNORED", dtype=object)
+    reasons[chosen] = own
+    return reasons.tolist()
 
 
-def unbroken(n_times: int, breaks: Sequence[Span]) -> Array:
+def _unbroken(n_times: int, breaks: Sequence[Span]) -> Array:
     """Return the start and stop of each stretch between the breaks, as (n, 2)."""
     stretches, position = [], 0
     for start, stop, _ in [*sorted(breaks), Span(n_times, n_times, "")]:
@@ -151,6 +174,8 @@ def cut_epochs(
     events: Array,
     breaks: Sequence[Span],
     *,
+    selection: Array,
+    reasons: Sequence[str],
     window: tuple[float, float],
     baseline: tuple[float | None, float | None] | None,
     band: tuple[float | None, float | None],
@@ -159,7 +184,8 @@ def cut_epochs(
 ) -> mne.EpochsArray:
     """Make an epoch for each event, all of whose windows lie inside the data.
 
-    ``info`` has the channels' true types, and ``more`` goes to ``mne.EpochsArray``.
+    ``info`` has the channels' true types. ``selection`` finds the events among all
+    that ``reasons`` judges. ``more`` goes to ``mne.EpochsArray``.
     """
     sfreq = info["sfreq"]
     first, length = window_in_samples(*window, sfreq)
@@ -169,24 +195,27 @@ def cut_epochs(
         if start >= stop:
             raise ValueError(
                 f"The baseline {baseline} is empty in epochs from {window[0]:g} to "
-                f"{window[1]:g} s. Choose an earlier tmin, or baseline=None."
+                f"{window[1]:g} s. Choose an earlier `tmin`, or baseline=None."
             )
         baseline = (start, stop)
     starts = events[:, 0] - raw.first_samp + first
-    stretches = unbroken(raw.n_times, breaks)
+    stretches = _unbroken(raw.n_times, breaks)
     data = np.require(raw.get_data(verbose="error"), requirements="O")
     for row in rows_of(info, info["bads"]):  # or interpolation would spread the NaN
         np.nan_to_num(data[row], copy=False, posinf=0.0, neginf=0.0)
     ordered = np.sort(starts)
     used = np.searchsorted(ordered, stretches - [length - 1, 0])
     info = _filter(data, info, stretches[used[:, 1] > used[:, 0]], band)
-    margin = round(pad * sfreq)
+    margin, kept = round(pad * sfreq), set(selection)
+    log = [() if i in kept else (why or "USER",) for i, why in enumerate(reasons)]
     epochs = mne.EpochsArray(
         _cut(data, starts, length, margin, stretches),
         info,
         events,
         tmin=(first - margin) / sfreq,
         proj=False,
+        selection=selection,
+        drop_log=tuple(log),
         on_missing="ignore",
         verbose="error",
         **more,

@@ -139,18 +139,18 @@ def find_eog(
 ) -> tuple[list[str], list[str]]:
     """Name the usable eye channels; also return remarks on the others."""
     info = epochs.info
-    cure = "frontal channels can stand in, as in eog=['Fp1', 'Fp2']."
+    cure = "frontal channels can stand in, as in `eog=['Fp1', 'Fp2']`."
     if eog is None:
         names = names_of(info, ["eog"], bads=True)
     else:
         names = [eog] if isinstance(eog, str) else [str(name) for name in eog]
     if not names:
         raise CannotApply(
-            f"There is no EOG channel. Declare one with set_channel_types; or {cure}"
+            f"There is no EOG channel. Declare one with `set_channel_types`; or {cure}"
         )
     if absent := [name for name in names if name not in info["ch_names"]]:
         raise CannotApply(
-            f"There is no channel {listing(absent)}. Set eog to names in ch_names."
+            f"There is no channel {listing(absent)}. Set `eog` to names in ch_names."
         )
     notes = []
     if bad := [name for name in names if name in info["bads"]]:
@@ -165,7 +165,7 @@ def find_eog(
         notes.append(f"The EOG {listing(flat)} is flat.")
         names = [name for name in names if name not in flat]
         if not names:
-            raise CannotApply(f"{' '.join(notes)} Name another in eog; {cure}")
+            raise CannotApply(f"{' '.join(notes)} Name another in `eog`; {cure}")
     return names, notes
 
 

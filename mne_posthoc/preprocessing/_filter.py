@@ -92,7 +92,7 @@ class Filter(Step):
             raise ValueError(f"order must be a positive integer, got {self.order!r}.")
         info = epochs.info
         if not names_of(info, FILTERED, bads=True):
-            raise CannotApply("There are no data channels. Use set_channel_types.")
+            raise CannotApply("There are no data channels. Use `set_channel_types`.")
         low, high, notes = self.l_freq, self.h_freq, []
         if self.optional:
             # FIF files keep these in single precision.
@@ -145,9 +145,9 @@ def too_short(epochs: mne.BaseEpochs, l_freq: float) -> str | None:
         return None
     return (
         f"Epochs of {length:.3g} s are too short for a high-pass at {l_freq:g} Hz, "
-        "which distorts them. Filter the Raw, cut the epochs with "
-        f"make_epochs(raw, pad={1 / l_freq:.2g}), or leave the high-pass out: "
-        "l_freq=None, or make_preprocessor(filter=(None, 15))."
+        "which distorts them. Filter the continuous data, cut them with "
+        f"`make_epochs(raw, pad={1 / l_freq:.2g})`, or leave the high-pass out, as in "
+        "`make_preprocessor(filter=(None, 15))`."
     )
 
 

@@ -277,7 +277,7 @@ def usable_groups(info: mne.Info, least: int) -> dict[str, list[str]]:
             f"channels of one type, and there are {most}. Leave this step out."
         )
     raise CannotApply(
-        "The channels have no positions to interpolate by. Call set_montage(...), or "
+        "The channels have no positions to interpolate by. Use `set_montage(...)`, or "
         "leave this step out."
     )
 

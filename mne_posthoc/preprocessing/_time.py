@@ -74,8 +74,8 @@ class Baseline(Step):
         if not inside or np.count_nonzero((times >= start) & (times <= stop)) < 2:
             raise CannotApply(
                 f"The epochs run from {window[0]:.3g} to {window[-1]:.3g} s and do not "
-                f"hold the baseline {self.baseline}. Cut them with an earlier tmin, or "
-                "choose an interval of two samples or more inside them."
+                f"hold the baseline {self.baseline}. Cut them with an earlier `tmin`, "
+                "or choose an interval of two samples or more inside them."
             )
         return float(start), float(stop)
 

@@ -54,7 +54,7 @@ def test_a_high_pass_on_short_epochs(dirty, padded):
         (Filter(method="x"), "method"),
         (Resample("fast"), "sfreq"),
         (Baseline(0.1), "start, stop"),
-        (Baseline((-1, 0)), "earlier tmin"),
+        (Baseline((-1, 0)), "earlier `tmin`"),
         (Crop(0, 500), "outside"),
         (Rereference(["TP9"]), "no channel TP9"),
     ],

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._arrays._picks import names_of
 from ..._events._annotations import list_annotations, repeats
+from ..._events._sources import Events
 from ..._text import note
 from ._recording import (
     ReadingOptions,
@@ -21,7 +22,6 @@ from ._recording import (
     cut_off,
     guess_gain,
     in_volts,
-    marked_events,
     set_spans,
 )
 
@@ -72,7 +72,7 @@ def read_egi(path: Path, reading: ReadingOptions) -> Recording:
     table = list_annotations(raw)
     samples, names = table["start"].round().to_numpy(int), table["name"].str.strip()
     first = ~repeats(samples, names.to_numpy(), 0)
-    events = marked_events("the event flags", samples[first], names[first])
+    events = Events("the event flags", samples[first], names[first])
     eeg = names_of(raw.info, ["eeg"])
     gain = guess_gain(np.asarray(raw.get_data(eeg, 0, 2000)), path)
     gains = dict.fromkeys(eeg, gain) if gain != 1 else {}
@@ -206,12 +206,12 @@ def _read_neuroscan(
         if width is None:
             raise Unreadable(
                 f"{path} does not show whether it has 2 or 4 bytes per sample. Say "
-                "which with --sample-bytes; the wrong one gives noise."
+                "which with `sample_bytes`; the wrong one gives noise."
             )
         if width != counted:
             note(
                 f"The header of {path} does not settle the bytes per sample. Going by "
-                f"the data they are {width}; --sample-bytes sets them."
+                f"the data they are {width}; `sample_bytes` sets them."
             )
     options: dict[str, Any] = {"data_format": f"int{8 * width}"}
     if "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters:

@@ -3,7 +3,6 @@
 import inspect
 import re
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..._arrays._picks import names_of
 from ..._events._annotations import list_annotations, role_of
+from ..._events._sources import NO_SAMPLE, Events
 from ..._text import listing, note
 from ..._typing import Array
 from ...preprocessing._channel_types import set_types, type_in_name
@@ -19,7 +19,7 @@ from .._tables._file import read_table
 from .._tables._table import Table, as_text
 from .._tables._values import is_missing, parse_column, parse_columns, read_numbers
 from ._open import natural_order, read_recording, reading
-from ._recording import NO_SAMPLE, Events, ReadingOptions, Recording, set_spans
+from ._recording import ReadingOptions, Recording, set_spans
 
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd"]
 # As the value of a trial, "bad", "edge" and -99 are a stimulus or a rating.
@@ -65,7 +65,7 @@ def find_bids(root: Path, task: str | None = None) -> dict[str, list[Any]]:
     tasks = sorted({run.task for run in runs})
     if task not in tasks and (task is not None or len(tasks) > 1):
         raise ValueError(
-            f"{root} holds the tasks {listing(tasks)}. Choose one with --bids-task."
+            f"{root} holds the tasks {listing(tasks)}. Choose one with `bids_task`."
         )
     participants: dict[str, list[Any]] = {}
     for run in runs:
@@ -199,16 +199,11 @@ def list_bids_events(recording: Recording) -> Events:
     assert recording.table is not None
     onsets = _onsets(recording.table)
     order = np.argsort(onsets, kind="stable")[: np.isfinite(onsets).sum()]
-    table = replace(recording.table, rows=[recording.table.rows[i] for i in order])
+    table = recording.table.take(order)
     if recording.to_samples is None:
         samples = (onsets[order] * recording.data.info["sfreq"]).round()
     else:
         samples = recording.to_samples(onsets[order])
     names = [name or "event" for name in _names(table)]
-    return Events(
-        table.path.name,
-        np.maximum(samples, NO_SAMPLE).astype(np.int64),
-        np.array(names, dtype=object),
-        parse_columns(table, "."),
-        table,
-    )
+    samples = np.maximum(samples, NO_SAMPLE)
+    return Events(table.path.name, samples, names, parse_columns(table, "."), table)

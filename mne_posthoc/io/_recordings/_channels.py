@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._arrays._evoked import in_metres, sensor_positions
 from ..._arrays._picks import names_of
+from ..._events._sources import Events
 from ..._text import listing, note
 from ...preprocessing._channel_types import (
     TypeGuess,
@@ -21,7 +22,7 @@ from ...preprocessing._channel_types import (
     set_types,
 )
 from ...preprocessing._cutting import window_in_samples
-from ._recording import Events, Recording
+from ._recording import Recording
 
 _SAME_PLACE = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _REFERENCE = r"ref\d?|le|ar|avg?|car|cms|a1a2|m1m2|[am][12]"
@@ -242,7 +243,7 @@ def _positions(info: mne.Info, montage: Any) -> dict[str, Any]:
             return {}
         note(
             f"The electrode positions are in {unit}, and were rescaled to metres. "
-            "--montage replaces them."
+            "`montage` replaces them."
         )
     else:
         matched, unmatched = montage_for(info, montage)
@@ -254,14 +255,14 @@ def _positions(info: mne.Info, montage: Any) -> dict[str, Any]:
             likely = likely_montage(info["ch_names"])
             note(
                 f"The file has no electrode positions, and {names} are not names of "
-                "the 10-05 system. Scalp maps and interpolation need --montage"
+                "the 10-05 system. Scalp maps and interpolation need `montage`"
                 f"{f', perhaps {likely}' if likely else ''}."
             )
             return {}
         if montage is None:
             note(
                 "The file has no electrode positions, so those of the 10-05 system "
-                "are used. --montage chooses others."
+                "are used. `montage` chooses others."
             )
         if unmatched:
             note(f"These channels find no position: {listing(unmatched, 300)}.")

@@ -9,12 +9,12 @@ import mne
 import numpy as np
 
 from ..._arrays._picks import names_of
+from ..._events._sources import ANNOTATIONS, NO_SAMPLE, Events
 from ..._events._triggers import is_status
 from ..._typing import Array
 from ...preprocessing._channel_types import TypeGuess, is_scalp_name, type_in_name
 from ...preprocessing._edf_header import EdfHeader, bands_of, read_header, weakest
 from ._recording import (
-    NO_SAMPLE,
     ReadingOptions,
     Recording,
     Unreadable,
@@ -22,7 +22,6 @@ from ._recording import (
     check_size,
     guess_gain,
     in_volts,
-    marked_events,
     set_spans,
 )
 
@@ -176,7 +175,7 @@ def _close_pauses(
     onsets, durations = np.reshape([mark[:2] for mark in marks], (-1, 2)).T
     onsets = onsets - begins[0]
     names = [_decode(mark[2], reading) for mark in marks]
-    recording.events = marked_events("the annotations", to_samples(onsets), names)
+    recording.events = Events(ANNOTATIONS, to_samples(onsets), names)
     starts, stops = (to_samples(t, nearest=True) for t in (onsets, onsets + durations))
     pauses = [(jump * size, jump * size, "boundary (a pause)") for jump in jumps]
     set_spans(raw, [*zip(starts, stops, names, strict=True), *pauses])

@@ -13,24 +13,22 @@ from scipy.io import loadmat
 
 from ..._arrays._picks import names_of
 from ..._events._annotations import role_of
+from ..._events._sources import Events, as_events
 from ..._text import listing, note
 from ..._typing import Array
 from ...preprocessing._channel_types import type_in_header, type_in_name
-from ...preprocessing._cutting import describe_dead
+from ...preprocessing._cutting import tell_dead
 from ...preprocessing._filter import FILTERED
 from .._tables._table import as_text
 from ._recording import (
-    Events,
     ReadingOptions,
     Recording,
     Unreadable,
-    as_events,
     by_header,
     check_size,
     guess_gain,
     in_volts,
-    marked_events,
-    set_spans,
+    mark_events,
     without_broken,
 )
 
@@ -47,6 +45,10 @@ _BOOKKEEPING = (
 )
 
 _TYPES = {"megmag": "mag", "megplanar": "grad", "meggrad": "mag", "megaxial": "mag"}
+_TYPES |= {"refmag": "ref_meg", "refgrad": "ref_meg", "megref": "ref_meg"}
+_TYPES |= {"trigger": "stim", "digital trigger": "stim", "analog trigger": "misc"}
+_TYPES |= {kind: kind for kind in ("eog", "ecg", "emg", "seeg", "ecog", "dbs", "misc")}
+_TYPES |= dict.fromkeys(("headloc", "headloc_gof", "adc", "clock", "reserved"), "misc")
 _FIELD_UNITS = {"fT": 1e-15, "fT/cm": 1e-13, "T/cm": 1e2, "fT/mm": 1e-12, "T/mm": 1e3}
 
 
@@ -147,7 +149,7 @@ def _add_events(recording: Recording, events: list[dict[str, Any]]) -> None:
     samples = np.round([_number(own, "latency") - 1 for own in events])
     names = [as_name(own.get("type")) or "unnamed" for own in events]
     fields = as_fields(events, _BOOKKEEPING)
-    recording.events = marked_events("EEGLAB's events", samples, names, fields)
+    recording.events = Events("EEGLAB's events", samples, names, fields)
 
 
 def _read_epochs(
@@ -228,12 +230,6 @@ def _first_samples(
     return samples if (np.diff(samples) > 0).all() and samples[0] >= 0 else None
 
 
-_TYPES |= {"refmag": "ref_meg", "refgrad": "ref_meg", "megref": "ref_meg"}
-_TYPES |= {"trigger": "stim", "digital trigger": "stim", "analog trigger": "misc"}
-_TYPES |= {kind: kind for kind in ("eog", "ecg", "emg", "seeg", "ecog", "dbs", "misc")}
-_TYPES |= dict.fromkeys(("headloc", "headloc_gof", "adc", "clock", "reserved"), "misc")
-
-
 def read_fieldtrip(path: Path, reading: ReadingOptions) -> Recording:
     """Open the one variable that has FieldTrip's fields."""
     variables = {k: v for k, v in read_mat(path).items() if not k.startswith("__")}
@@ -253,9 +249,8 @@ def read_fieldtrip(path: Path, reading: ReadingOptions) -> Recording:
     first = np.ravel(content.get("sampleinfo", 1))[0]
     for holder in (variables, content, content.get("cfg")):
         if isinstance(holder, dict) and "event" in holder:
-            recording.events = events = _read_events(holder["event"], int(first))
-            pairs = zip(events.samples, events.names, strict=True)
-            set_spans(recording.data, [(at, at, name) for at, name in pairs])
+            recording.events = _read_events(holder["event"], int(first))
+            mark_events(recording.data, recording.events)
             break
     return recording
 
@@ -275,7 +270,7 @@ def _choose(path: Path, variables: dict[str, Any], name: str | None) -> dict[str
             f"time and trial. Its variables are {listing(variables)}."
         )
     if name not in found and len(found) > 1:
-        raise Unreadable(f"{path} holds {listing(found)}. Choose one with --stream.")
+        raise Unreadable(f"{path} holds {listing(found)}. Choose one with `stream`.")
     return found.get(name or "", next(iter(found.values())))
 
 
@@ -359,8 +354,7 @@ def _as_epochs(
     missing = np.isnan(data).any(axis=2)
     dead = missing.all(axis=0) & (missing.all(axis=0).mean() < 1)
     epochs.info["bads"] = list(compress(info["ch_names"], dead))
-    if dead.any():
-        note(describe_dead(epochs.info["bads"]))
+    tell_dead(epochs.info["bads"])
     brain = np.isin(info["ch_names"], names_of(epochs.info, FILTERED))
     return without_broken(epochs, missing[:, brain].any(axis=1), "NaN")
 
@@ -376,4 +370,4 @@ def _read_events(array: Any, first: int) -> Events:
     names = table["value"].where(table["value"] != "", table["type"])
     names = names.mask(names == "Epoch", "boundary")  # a BioSemi began to save again
     samples = table["sample"].astype(float).round()
-    return marked_events("FieldTrip's events", samples, names, table[["type"]])
+    return Events("FieldTrip's events", samples, names, table[["type"]])

@@ -118,7 +118,7 @@ def read_recording(path: Path, options: ReadingOptions) -> Recording:
         else:
             raise Unreadable(
                 f"{path} is not a recording: no column is named like an EEG channel "
-                "(Cz, EEG 1, Ch1). If it is a table of trials, give it with --table."
+                "(Cz, EEG 1, Ch1). If it is a table of trials, give it with `table`."
             )
         _check_end(path, recording)
         if recording.events is not None:  # which has those outside the data too

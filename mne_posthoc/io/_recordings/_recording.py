@@ -1,22 +1,19 @@
 """An open recording, with what its format says beyond MNE's object."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 
-from ..._events._annotations import give_codes
+from ..._events._sources import Events
 from ..._text import note
 from ..._typing import Array
 from ...preprocessing._channel_types import TypeGuess
 from .._tables._table import Table
 
-#: The sample of an event at whose time nothing was recorded.
-NO_SAMPLE = -(10**9)
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 _SPELLINGS = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "nano": "n"}
 _SPELLINGS |= {"volts": "v", "volt": "v", " ": ""}
@@ -39,49 +36,12 @@ def check_size(path: Path, expected: int) -> None:
 
 @dataclass(frozen=True)
 class ReadingOptions:
-    """What a file may leave open, each named after the flag that settles it."""
+    """What a file may leave open, each named after the argument that settles it."""
 
+    encoding: str | None = None
     sfreq: float | None = None
     stream: str | None = None
     sample_bytes: int | None = None
-    encoding: str | None = None
-
-
-@dataclass(frozen=True)
-class Events:
-    """The events of one source, in the order of the recording.
-
-    Attributes
-    ----------
-    origin : str
-        Where they are from, in words.
-    samples : ndarray of int
-        Counted from the start of the data, or ``NO_SAMPLE``.
-    names : ndarray of str
-        The name of each.
-    fields : pandas.DataFrame | None
-        What else the file says of each.
-    table : Table | None
-        Their rows of events.tsv.
-    remarks : list of str
-        What had to be guessed.
-    channels : tuple of str
-        The trigger channels that they are from.
-    repeated : ndarray of str
-        The names of the markers that were left out as repeats.
-    elsewhere : str
-        The events of the other sources, for an error.
-    """
-
-    origin: str
-    samples: Array
-    names: Array
-    fields: pd.DataFrame | None = None
-    table: Table | None = None
-    remarks: list[str] = field(default_factory=list)
-    channels: tuple[str, ...] = ()
-    repeated: Array = field(default_factory=lambda: np.empty(0, object))
-    elsewhere: str = ""
 
 
 @dataclass
@@ -132,15 +92,6 @@ class Recording:
         return isinstance(self.data, mne.io.BaseRaw)
 
 
-def marked_events(
-    origin: str, samples: Any, names: Iterable[str], fields: pd.DataFrame | None = None
-) -> Events:
-    """Make events from samples and names that are in order."""
-    names = np.array(list(names), dtype=object)
-    fields = None if fields is None else fields.reset_index(drop=True)
-    return Events(origin, np.asarray(samples, dtype=np.int64), names, fields)
-
-
 def set_spans(raw: mne.io.BaseRaw, spans: Iterable[tuple[float, float, str]]) -> None:
     """Replace the annotations by these, which are in samples from the start."""
     inside = [span for span in spans if span[1] >= 0 and span[0] <= raw.n_times]
@@ -150,11 +101,11 @@ def set_spans(raw: mne.io.BaseRaw, spans: Iterable[tuple[float, float, str]]) ->
     raw.set_annotations(notes, emit_warning=False, verbose="error")
 
 
-def as_events(samples: Any, names: Sequence[str]) -> tuple[Array, dict[str, int]]:
-    """Make MNE's events and event_id."""
-    event_id = give_codes(names)
-    codes = [event_id[name] for name in names]
-    return np.c_[samples, np.zeros(len(codes)), codes].astype(np.int64), event_id
+def mark_events(raw: mne.io.BaseRaw, events: Events, gaps: Iterable[int] = ()) -> None:
+    """Replace the annotations by the events, and by a break where samples were lost."""
+    marks = [*zip(events.samples, events.names, strict=True)]
+    marks += [(at, "boundary (lost samples)") for at in gaps]
+    set_spans(raw, [(at, at, name) for at, name in marks])
 
 
 def without_broken(epochs: mne.BaseEpochs, broken: Any, what: str) -> mne.BaseEpochs:

@@ -39,7 +39,7 @@ def find_sources(paths: Sequence[Path], bids_task: str | None) -> dict[str, list
     if len(paths) == 1 and is_bids_root(paths[0]):
         return find_bids(paths[0], bids_task)
     if bids_task is not None:
-        raise ValueError(f"--bids-task needs a BIDS root, and {paths[0]} is not one.")
+        raise ValueError(f"`bids_task` needs a BIDS root, and {paths[0]} is not one.")
     files = find_files(paths)
     names = _name_files(files)
     people = Counter(m[0] for n in names if (m := re.match(r"sub-[^\W_]+", n)))

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
+from ..._events._sources import NO_SAMPLE, Events
 from ..._events._triggers import read_triggers
-from ..._text import listing, note
+from ..._text import fold, listing, note
 from ..._typing import Array
 from ...preprocessing._channel_types import (
     SPARE,
@@ -25,18 +26,16 @@ from ...preprocessing._channel_types import (
     type_in_name,
 )
 from .._tables._file import decode
-from .._tables._table import HEAD, TOTAL, as_text, fold, trim
+from .._tables._table import HEAD, TOTAL, as_text, trim
 from .._tables._values import is_missing
 from ._recording import (
-    NO_SAMPLE,
     ReadingOptions,
     Recording,
     Unreadable,
     by_header,
     guess_gain,
     in_volts,
-    marked_events,
-    set_spans,
+    mark_events,
 )
 
 _USUAL_RATES = np.array([100, 125, 128, 200, 220, 250, 256, 300, 500, 512, 1000, 1024])
@@ -157,9 +156,8 @@ def read_xdf(path: Path, reading: ReadingOptions) -> Recording:
     samples = clock.to_samples(markers["time"].to_numpy(float) - start)
     fields = markers.drop(columns=["time", "name"])
     fields = fields.loc[:, fields.nunique() > 1]
-    events = marked_events("the marker streams", samples, markers["name"], fields)
-    spans = [(at, at, name) for at, name in zip(samples, events.names, strict=True)]
-    set_spans(raw, spans + [(at, at, "boundary (lost samples)") for at in clock.gaps])
+    events = Events("the marker streams", samples, markers["name"], fields)
+    mark_events(raw, events, clock.gaps)
     return Recording(raw, "XDF", events, guesses=guesses)
 
 
@@ -197,7 +195,7 @@ def _choose_stream(path: Path, streams: list[Any], name: str | None) -> dict[str
     if len(found) != 1:
         names = listing(repr(_text(own["info"], "name")) for own in regular)
         cure = (
-            f"the signals {names}. Choose one with --stream" if names else "no signal"
+            f"the signals {names}. Choose one with `stream`" if names else "no signal"
         )
         raise Unreadable(f"{path} holds {cure}.")
     return found[0]
@@ -316,9 +314,8 @@ def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     data = np.vstack([data, *map(np.nan_to_num, lines.values())])
     raw = mne.io.RawArray(data[:, is_sample], info)
     samples = np.maximum(np.cumsum(is_sample) - 1, 0)[texts.index.to_numpy(int)]
-    events = marked_events("the marker column", samples, texts)
-    spans = [(at, at, name) for at, name in zip(samples, events.names, strict=True)]
-    set_spans(raw, spans + [(at, at, "boundary (lost samples)") for at in clock.gaps])
+    events = Events("the marker column", samples, texts)
+    mark_events(raw, events, clock.gaps)
     guesses = dict.fromkeys(level, TypeGuess("misc", "values that seldom change"))
     return Recording(raw, "text with a row for each sample", events, guesses=guesses)
 
@@ -448,12 +445,12 @@ def _make_clock(
         if rate is None:
             raise Unreadable(
                 f"{path} has no time stamps that tell its sampling rate. Give it with "
-                "--sfreq."
+                "`sfreq`."
             )
         return Clock(even, rate)
     measured = measure_rate(stamps)
     if rate is None:
-        note(f"Going by its time stamps, {path} has {measured:g} Hz; --sfreq sets it.")
+        note(f"Going by its time stamps, {path} has {measured:g} Hz; `sfreq` sets it.")
     elif abs(measured / rate - 1) > 0.02:
         note(f"{path} is read at {rate:g} Hz, but its stamps give {measured:g} Hz.")
         return Clock(stamps * measured / rate, rate)

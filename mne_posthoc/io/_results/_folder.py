@@ -60,10 +60,10 @@ def _unused(path: Path) -> Path:
 
 def _check(out: Path, overwrite: bool, files: Sequence[str]) -> None:
     """Raise if results may not be written to a folder."""
-    in_script = files is STUDY_FILES
     if out.exists() and not out.is_dir():
-        cure = "Name a folder" if in_script else "Give --out a folder"
-        raise NotADirectoryError(f"{out} is a file. {cure}.")
+        raise NotADirectoryError(
+            f"{out} is a file. Give `folder` the name of a folder."
+        )
     if (out / _ASIDE).is_dir() or (out / _LEAVING).is_dir():
         _put_back(out, _unused(out / "incomplete-results"))
         note(
@@ -71,10 +71,9 @@ def _check(out: Path, overwrite: bool, files: Sequence[str]) -> None:
             "results are now back in place."
         )
     if not overwrite and (found := _results_in(out, files)):
-        cure = " with --out, or replace them with --overwrite"
         raise FileExistsError(
-            f"{out} holds results already ({found[0].name}). Choose another folder"
-            f"{', or pass overwrite=True' if in_script else cure}."
+            f"{out} holds results already ({found[0].name}). Choose another folder "
+            "with `folder`, or replace them with `overwrite=True`."
         )
 
 

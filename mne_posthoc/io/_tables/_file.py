@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..._text import listing
+from ..._text import fold, listing
 from ._table import (
     HEAD,
     MAX_BYTES,
@@ -23,7 +23,6 @@ from ._table import (
     as_text,
     below_header,
     find_header,
-    fold,
     likely_header,
     no_column,
     too_large,

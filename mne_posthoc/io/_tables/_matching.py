@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ..._events._annotations import number_in
-from ..._text import listing, note
+from ..._events._triggers import stretches_of
+from ..._text import fold, listing, note
 from ..._typing import Array
-from ._table import Row, Table, as_text, fold
+from ._table import Row, Table, as_text
 from ._values import identity, parse_column, read_numbers
 
 _ON_TIME = "the column {!r} agrees with the times of the events"
@@ -34,7 +35,7 @@ _READINGS = {
     "events": "events of any kind",
 }
 _COUNTER = re.compile(r"(trial|epoch)[ _.]?(n|nr|no|num|number|index|idx)?")
-_CURE = "Pick the rows of the trials with where (--where), or set rows (--rows)."
+_CURE = "Pick the rows of the trials with `where`, or set `rows`."
 
 _TOLERANCE = 0.035  # seconds: two frames of a screen
 _STRETCH = 16  # events whose intervals have to fit
@@ -65,7 +66,7 @@ def check_match(table: Table, rows: Array, names: Array, times: Array) -> Verdic
     verdicts = []
     for index, column in enumerate(table.header):
         if column and not _OTHER_TRIAL.search(column):
-            cells = [row[index] if index < len(row) else "" for _, row in table.rows]
+            cells = table.cells_at(index)
             texts = np.array([spelling(as_text(cell)) for cell in cells], dtype=object)
             verdicts.append(_by_codes(column, texts, rows, names))
             if _BETWEEN.search(column):  # one trial ends when the next begins
@@ -93,8 +94,7 @@ def _shifted(values: Array, rows: Array) -> Iterator[tuple[int, Array]]:
 
 def _longest_run(agree: Array) -> slice:
     """Find the longest run of True."""
-    edges = np.flatnonzero(np.diff(agree, prepend=False, append=False)).reshape(-1, 2)
-    return slice(*max(edges, key=lambda run: run[1] - run[0], default=(0, 0)))
+    return slice(*max(stretches_of(agree), key=np.ptp, default=(0, 0)))
 
 
 def _shift_words(column: str, what: str, lag: int, run: slice) -> str:
@@ -330,7 +330,7 @@ def _choose(table: Table, fits: list[_Fit]) -> _Fit:
             raise _empty_row(table)
         raise ValueError(
             "The epochs are no longer in the order of the recording, so the rows of "
-            f"{table.path} fit in two ways. Set rows to 'epochs' if they are in the "
+            f"{table.path} fit in two ways. Set `rows` to 'epochs' if they are in the "
             "order of the epochs, or to 'trials' if in that of the recording."
         )
     # A row that is nearly empty is less likely to be a trial than a stray event is.
@@ -375,8 +375,8 @@ def _no_fit(table: Table, readings: Mapping[str, tuple[int, Array]]) -> ValueErr
     )
     return ValueError(
         f"{table.path} has {len(table.rows)} rows, but there are {there}. Give one row "
-        "for each, in the order of the recording. Pick rows with where (--where), or "
-        f"match them by time with read_trials' onset_column (--onset-column).{hint}"
+        "for each, in the order of the recording. Pick rows with `where`, or "
+        f"match them by time with `onset_column`.{hint}"
     )
 
 
@@ -422,7 +422,7 @@ def align_by_onsets(
         raise ValueError(
             f"{words} find a row. The intervals between the events must be the same in "
             "both, and irregular enough to fit in one way only. Pick the rows of the "
-            "trials with --where, or leave out --onset-column."
+            "trials with `where`, or leave out `onset_column`."
         )
     if n_found < len(times):
         note(f"{words} find a row. The others have no values.")
@@ -507,8 +507,7 @@ def likely_trials(table: Table, names: Collection[str]) -> Iterator[tuple[Table,
     for kept, words in _masks(table, names):
         if kept.any() and kept.tobytes() not in seen:
             seen.add(kept.tobytes())
-            rows = [table.rows[index] for index in np.flatnonzero(kept)]
-            yield replace(table, rows=rows), words
+            yield table.take(np.flatnonzero(kept)), words
 
 
 def _masks(table: Table, names: Collection[str]) -> Iterator[tuple[Array, str]]:
@@ -518,7 +517,7 @@ def _masks(table: Table, names: Collection[str]) -> Iterator[tuple[Array, str]]:
     for index, column in enumerate(table.header):
         if _LOOP.fullmatch(column):
             yield filled[:, index], f"in which {column!r} is filled"
-        spelt = [spelling(text) for text in _texts(table, index)]
+        spelt = [spelling(text) for text in map(as_text, table.cells_at(index))]
         numbers = all(map(str.isdecimal, wanted)) and not OF_CODES.search(column)
         # A lone number is in many columns by chance.
         if wanted and wanted <= set(spelt) and (len(wanted) > 1 or not numbers):
@@ -534,16 +533,11 @@ def _masks(table: Table, names: Collection[str]) -> Iterator[tuple[Array, str]]:
             yield full, "that are not nearly empty"
 
 
-def _texts(table: Table, index: int) -> list[str]:
-    """Return a column as text."""
-    return [as_text(row[index]) if index < len(row) else "" for _, row in table.rows]
-
-
 def filters_that_give(table: Table, count: int) -> list[str]:
     """List the conditions that leave this number of rows."""
     found = []
     for index, column in enumerate(table.header):
-        counts = Counter(filter(None, _texts(table, index)))
+        counts = Counter(filter(None, map(as_text, table.cells_at(index))))
         if column and counts.total() == count:
             found.append(column)
         elif column:

@@ -8,13 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..._text import listing
+from ..._text import INVISIBLE, fold, listing
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 200_000
 MAX_CELLS = 10_000_000
 HEAD = 100  # the header is among this many first rows
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _UNIT = re.compile(
     r"[(\[].*[)\]]|(in )?([mµμu]?(s|v|secs?\.?)|(milli)?se[ck][ou]nde?[ns]|min|k?hz"
     r"|[cm]m|px|pixels|deg|degrees|db|a\.?u\.?|%|°|#|count|years)"
@@ -85,18 +84,19 @@ class Table:
 
     def cells(self, column: str) -> list[Cell]:
         """Return a column's cell in each row."""
-        index = self.index(column)
+        return self.cells_at(self.index(column))
+
+    def cells_at(self, index: int) -> list[Cell]:
+        """Return the cell at this position in each row."""
         return [row[index] if index < len(row) else "" for _, row in self.rows]
+
+    def take(self, positions: Iterable[int]) -> "Table":
+        """Return the table with these rows."""
+        return replace(self, rows=[self.rows[index] for index in positions])
 
     def without_empty_rows(self) -> "Table":
         """Return the table without the rows that hold nothing at all."""
         return replace(self, rows=[row for row in self.rows if row[1]])
-
-
-def fold(name: object) -> str:
-    """Reduce a name to what stays when case and spacing change."""
-    text = unicodedata.normalize("NFKC", str(name)).translate(_INVISIBLE)
-    return " ".join(text.split()).casefold()
 
 
 def trim(values: Iterable[Any]) -> list[Cell]:
@@ -108,7 +108,7 @@ def trim(values: Iterable[Any]) -> list[Cell]:
         else:
             text = "" if value is None else str(value)
             if not (text.isascii() and text.isprintable()):
-                text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+                text = unicodedata.normalize("NFC", text).translate(INVISIBLE)
             cells.append(text.strip())
     while cells and cells[-1] == "":
         cells.pop()

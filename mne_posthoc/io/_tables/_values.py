@@ -4,15 +4,15 @@ import operator
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._text import listing
+from ..._text import fold, listing, note
 from ..._typing import Array
-from ._table import Cell, Table, as_text, fold
+from ._table import Cell, Table, as_text
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "<na>"}
 # These may be the names of conditions, so they are missing only among numbers.
@@ -49,7 +49,7 @@ def parse_columns(table: Table, decimal: str | None) -> pd.DataFrame:
     """Read every named column, as text where its numbers are in doubt."""
     columns: dict[str, pd.Series] = {}
     for index, name in enumerate(table.header):
-        cells = [row[index] if index < len(row) else "" for _, row in table.rows]
+        cells = table.cells_at(index)
         with warnings.catch_warnings(action="ignore"):  # said if the column is used
             try:
                 values = _parse(table, name, cells, decimal, False)
@@ -151,20 +151,16 @@ def _labels(table: Table, name: str, cells: list[Cell]) -> list[str | float]:
     for text in distinct:
         spellings.setdefault(fold(text), []).append(text)
     if alike := [repr(t) for same in spellings.values() if same[1:] for t in same]:
-        warnings.warn(
+        note(
             f"{table.path}: the labels {listing(alike)} in the column {name!r} differ "
             "only in case or spacing, and count as different classes. Spell them "
-            "alike if they are the same.",
-            RuntimeWarning,
-            stacklevel=6,
+            "alike if they are the same."
         )
     if table.guessed_encoding and (odd := [t for t in distinct if not t.isascii()]):
-        warnings.warn(
+        note(
             f"{table.path} does not say what its encoding is, and was read as "
             f"Windows-1252. If the labels {listing(odd, 3)} look wrong, name the "
-            "encoding.",
-            RuntimeWarning,
-            stacklevel=6,
+            "encoding."
         )
     return [np.nan if fold(text) in _MISSING else text for text in texts]
 
@@ -245,7 +241,7 @@ def select_rows(
             met = condition.holds(cells)
         except ValueError as error:
             raise ValueError(f"{table.path}: {error}") from None
-        table = replace(table, rows=[table.rows[i] for i in np.flatnonzero(met)])
+        table = table.take(np.flatnonzero(met))
     return table
 
 

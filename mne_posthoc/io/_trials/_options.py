@@ -1,10 +1,10 @@
 """What a user may choose about the trials, and the part that a saved model keeps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
-from .._tables._values import Condition, as_conditions
+from .._recordings._recording import ReadingOptions
 
 #: The band-pass of continuous data before it is cut, in hertz.
 WIDE_BAND = (0.1, 50.0)
@@ -53,28 +53,9 @@ def has_baseline(window: tuple[float, float]) -> bool:
     return window[0] < 0 <= window[1]
 
 
-@dataclass(frozen=True)
-class Wishes:
-    """What a user says of the training files, and a recipe need not keep.
-
-    Attributes
-    ----------
-    types : dict of str
-        The types of some channels.
-    electrodes : list of str
-        The channels that are put to use, so that a spare input among them is EEG.
-    where : list of Condition
-        What the events' own fields have to meet.
-    """
-
-    types: Mapping[str, str] = field(default_factory=dict)
-    electrodes: Sequence[str] = ()
-    where: Sequence[Condition] = ()
-
-
 @dataclass(frozen=True, kw_only=True)
-class TrialOptions:
-    """The choices, each named after its flag of ``mne-posthoc decode``."""
+class TrialOptions(ReadingOptions):
+    """The choices, each named after its argument of ``read_trials`` or its flag."""
 
     events: Sequence[str] = ()
     stim_channel: str | None = None
@@ -100,15 +81,16 @@ class TrialOptions:
     onset_column: str | None = None
     sheet: str | None = None
     decimal: str | None = None
-    encoding: str | None = None
-    sfreq: float | None = None
-    stream: str | None = None
-    sample_bytes: int | None = None
     groups: str | None = None
     blocks: bool = False
 
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> Self:
+        """Take the choices that are among these values."""
+        return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
+
     def __post_init__(self) -> None:
-        """Refuse flags that contradict each other, or that would do nothing."""
+        """Refuse choices that contradict each other, or that would do nothing."""
         needs = {
             "target": ("transform", "drop_missing"),
             "table": ("participant_column", "sheet", "decimal", "onset_column"),
@@ -116,25 +98,27 @@ class TrialOptions:
         for needed, flags in needs.items():
             for flag in flags:
                 if getattr(self, flag) and not getattr(self, needed):
-                    raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}.")
+                    raise ValueError(f"`{flag}` needs `{needed}`.")
         if self.task == "regression" and not self.target:
-            raise ValueError("--task regression needs --target, the name of a column.")
+            raise ValueError(
+                "`task='regression'` needs `target`, the name of a column."
+            )
         if self.stim_channel and self.event_column:
-            raise ValueError("Choose either --stim-channel or --event-column.")
+            raise ValueError("Choose either `stim_channel` or `event_column`.")
         if odd := [item for item in self.channel_types if "=" not in item]:
-            raise ValueError(f"--channel-types takes NAME=TYPE, got {odd[0]!r}.")
+            raise ValueError(f"`channel_types` takes NAME=TYPE, got {odd[0]!r}.")
         if self.transform and self.task == "classification":
-            raise ValueError("--transform is for graded targets, not for classes.")
+            raise ValueError("`transform` is for graded targets, not for classes.")
         if self.groups and self.blocks:
-            raise ValueError("Choose either --groups or --blocks.")
+            raise ValueError("Choose either `groups` or `cv=BlockFolds()`.")
         low, high = self.band or (0, 0)
         if min(low, high) < 0 or 0 < high <= low:
             raise ValueError(
-                f"--band takes 0 <= LOW < HIGH, got {low:g} and {high:g} Hz."
+                f"`band` takes 0 <= LOW < HIGH, got {low:g} and {high:g} Hz."
             )
         for flag in ("resample", "sfreq"):
             if (rate := getattr(self, flag)) is not None and not rate > 0:
-                raise ValueError(f"--{flag} takes a rate in Hz, got {rate:g}.")
+                raise ValueError(f"`{flag}` takes a rate in Hz, got {rate:g}.")
 
     @property
     def target_name(self) -> str:
@@ -145,17 +129,14 @@ class TrialOptions:
     @property
     def reading(self) -> dict[str, Any]:
         """What the user says of files that leave it open."""
-        names = ("sfreq", "stream", "sample_bytes", "encoding")
+        names = [own.name for own in fields(ReadingOptions)]
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     @property
-    def wishes(self) -> Wishes:
-        """What the user says of the channels and the events."""
+    def types(self) -> dict[str, str]:
+        """The types that the user gives to some channels."""
         pairs = [item.rpartition("=") for item in self.channel_types]
-        types = dict.fromkeys(self.eog, "eog") | {n: t.lower() for n, _, t in pairs}
-        used = [*(self.reference or ()), *(self.picks or ())]
-        where = [] if self.table else as_conditions(self.where)
-        return Wishes(types, [name for name in used if isinstance(name, str)], where)
+        return dict.fromkeys(self.eog, "eog") | {n: t.lower() for n, _, t in pairs}
 
     @property
     def recipe(self) -> Recipe:

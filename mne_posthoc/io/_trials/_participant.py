@@ -11,18 +11,18 @@ import pandas as pd
 from ..._arrays._epochs import stack_epochs
 from ..._arrays._layout import read_data
 from ..._arrays._picks import names_of, pick_channels
-from ..._text import listing, note
+from ..._events._choosing import are_all_there
+from ..._events._sources import as_events
+from ..._text import fold, listing, naming_file, note
 from ...preprocessing._channel_types import set_types
 from ...preprocessing._cutting import with_band
 from ...preprocessing._edf_header import weakest
 from ...preprocessing._filter import FILTERED
 from .._recordings._channels import describe_channels, find_channels, set_channels
-from .._recordings._events import are_all_there
-from .._recordings._recording import as_events
 from .._recordings._sources import path_of
 from .._tables._file import read_table
 from .._tables._matching import EpochsToMatch, align_by_onsets, align_rows
-from .._tables._table import Table, fold, join_tables
+from .._tables._table import Table, join_tables
 from .._tables._targets import transform_targets
 from .._tables._values import (
     Condition,
@@ -133,7 +133,7 @@ def find_trials(
     sources: list[Any],
     tables: list[str],
     options: TrialOptions,
-    about: Callable[[str, str], Any],
+    about: Callable[[str, str], Any] = lambda _, file: naming_file(file),
 ) -> ParticipantTrials:
     """Open one participant's runs, and give each trial its columns and its target."""
     # A run may hold only some of the classes, if the other runs have the rest.
@@ -142,7 +142,7 @@ def find_trials(
         for source in sources:
             with about(name, path_of(source)):
                 runs.append(
-                    open_run(source, options.recipe, options.wishes, need_all=need_all)
+                    open_run(source, options.recipe, options, need_all=need_all)
                 )
         names = {event for run in runs for event in run.trials["event"]}
         if need_all or are_all_there(options.events, names):
@@ -232,14 +232,14 @@ def _check_choices(
         find_channels(data.info, options.reference)
     if options.band and max(options.band) >= data.info["sfreq"] / 2:
         raise ValueError(
-            f"--band must lie below {data.info['sfreq'] / 2:g} Hz, half of the "
+            f"`band` must lie below {data.info['sfreq'] / 2:g} Hz, half of the "
             "sampling rate."
         )
     if options.picks is None and not names_of(data.info, set(FILTERED) - {"eog"}):
         raise ValueError(
             f"None of the good channels is a brain signal: they are "
-            f"{listing(data.ch_names, 70)}. Set their types with --channel-types, "
-            "or choose some with --picks."
+            f"{listing(data.ch_names, 70)}. Set their types with `channel_types`, "
+            "or choose some with `picks`."
         )
     if recipe.window is not None:
         pick_channels(data.info, options.picks)
@@ -297,7 +297,7 @@ class TrialColumns:
             )
         raise ValueError(
             f"There is no column {name!r}, as the file has no metadata. Give a table "
-            "of trials with --table."
+            "of trials with `table`."
         )
 
     def _entities(self, index: int, source: Any) -> dict[str, Any]:
@@ -352,7 +352,7 @@ def _read_one(
     ).to_numpy()
     if options.onset_column:
         if len(runs) > 1 or "onset" not in trials:
-            raise ValueError("--onset-column needs one continuous recording a table.")
+            raise ValueError("`onset_column` needs one continuous recording a table.")
         return align_by_onsets(table, options.onset_column, times, options.decimal)
     readings = {}
     for kind in runs[0].readings:
@@ -379,7 +379,7 @@ def add_targets(
                 condition.holds(columns.get(condition.column)[trials.index])
             ]
         except ValueError as error:
-            raise ValueError(f"--keep {condition}: {error}") from None
+            raise ValueError(f"`keep` {condition}: {error}") from None
     if options.groups:
         trials = trials.assign(group=columns.get(options.groups, labels=True))
     if options.target:
@@ -400,10 +400,10 @@ def add_targets(
                 raise ValueError(f"{found}.")
             if not options.drop_missing:
                 raise ValueError(
-                    f"{found}. Fill them in, or leave them out with --drop-missing."
+                    f"{found}. Fill them in, or leave them out with `drop_missing`."
                 )
             note(f"{found}. They are left out.")
-        targets = transform_targets(targets[~missing], options.transform, "--transform")
+        targets = transform_targets(targets[~missing], options.transform, "`transform`")
         trials = trials[~missing].assign(target=targets)
     if options.groups and trials["group"].isna().any():
         raise ValueError(f"{options.groups!r} is missing for some epochs. Fill it in.")

@@ -10,9 +10,9 @@ import pandas as pd
 from sklearn.base import clone, is_classifier
 
 from ..._arrays._pipelines import flat_steps
+from ..._events._sources import as_events
 from ..._text import note
 from ...evaluation._adapters import declare
-from .._recordings._recording import as_events
 from ._options import Recipe, TrialOptions
 from ._runs import cut, digest, identify, open_run
 

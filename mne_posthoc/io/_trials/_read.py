@@ -1,8 +1,7 @@
 """One participant's files to Epochs, for a script."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -164,36 +163,16 @@ def read_trials(
     types = as_list(channel_types)
     if isinstance(channel_types, Mapping):
         types = [f"{name}={kind}" for name, kind in channel_types.items()]
-    options = TrialOptions(
-        events=list(map(str, as_list(events))),
-        table=[os.fspath(own) for own in as_list(table)],
-        tmin=tmin,
-        tmax=tmax,
-        target=target,
-        task=task,
-        transform=transform,
-        drop_missing=drop_missing,
-        where=where,
-        keep=keep,
-        rows=rows,
-        onset_column=onset_column,
-        participant_column=participant_column,
-        stim_channel=stim_channel,
-        event_column=event_column,
-        picks=as_list(picks) or None,
-        montage=montage,
-        eog=as_list(eog),
-        channel_types=types,
-        reference=as_list(reference) or None,
-        band=None if band is None else [edge or 0 for edge in band],
-        resample=resample,
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-        sfreq=sfreq,
-        stream=stream,
-        sample_bytes=sample_bytes,
-    )
+    as_on_the_command_line = {
+        "events": list(map(str, as_list(events))),
+        "table": [os.fspath(own) for own in as_list(table)],
+        "picks": as_list(picks) or None,
+        "eog": as_list(eog),
+        "channel_types": types,
+        "reference": as_list(reference) or None,
+        "band": None if band is None else [edge or 0 for edge in band],
+    }
+    options = TrialOptions.from_values(locals() | as_on_the_command_line)
     name, sources = _one_participant(path, participant, bids_task)
     tables = [own.replace("{name}", name) for own in options.table]
     if len(tables) not in (0, 1, len(sources)):
@@ -201,7 +180,7 @@ def read_trials(
             f"There are {len(tables)} tables for {len(sources)} runs. Give one for all "
             "runs, or one for each."
         )
-    own = find_trials(name, sources, tables, options, _about)
+    own = find_trials(name, sources, tables, options)
     if own.match:
         logger.info(own.match)
     if target:
@@ -231,21 +210,10 @@ def _one_participant(
     ]
     if len(names) != 1:
         raise ValueError(
-            f"{path} holds {listing(found, 40)}. Choose one with participant, or pass "
-            "a list of files that are one participant's runs."
+            f"{path} holds {listing(found, 40)}. Choose one with `participant`, or "
+            "pass a list of files that are one participant's runs."
         )
     return names[0], found[names[0]]
-
-
-@contextmanager
-def _about(name: str, file: str) -> Iterator[None]:
-    """Put the file on errors."""
-    try:
-        yield
-    except ValueError as error:
-        if file in str(error):
-            raise
-        raise ValueError(f"{file}: {error}") from error
 
 
 def _with_metadata(own: ParticipantTrials, options: TrialOptions) -> mne.BaseEpochs:

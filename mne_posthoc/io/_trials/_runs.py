@@ -10,37 +10,28 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays._epochs import stack_epochs
-from ..._events._annotations import describe_lookalikes
-from ..._events._choosing import describe_repeats
+from ..._events._annotations import tell_lookalikes
+from ..._events._choosing import choose_classes, count_names, once_each, words_in
+from ..._events._sources import Events
 from ..._text import listing, note
 from ..._typing import Array
 from ...preprocessing._channel_types import SPARE, describe_guesses, set_types
 from ...preprocessing._cutting import (
     Span,
     cut_epochs,
-    describe_dead,
-    describe_losses,
     find_marked,
     find_missing,
-    judge_windows,
-    window_in_samples,
+    judge_events,
+    tell_dead,
     with_band,
 )
 from .._recordings._channels import declared_types, guess_all, match_names, set_channels
-from .._recordings._events import (
-    by_column,
-    choose_events,
-    count_names,
-    find_events,
-    take,
-    tell_guesses,
-    words_in,
-)
-from .._recordings._recording import Events, ReadingOptions, Recording
+from .._recordings._events import by_column, find_events
+from .._recordings._recording import ReadingOptions, Recording
 from .._recordings._sources import open_source
 from .._tables._matching import epoch_readings
-from .._tables._values import Condition
-from ._options import Recipe, Wishes, has_baseline
+from .._tables._values import Condition, as_conditions
+from ._options import Recipe, TrialOptions, has_baseline
 
 
 @dataclass(frozen=True)
@@ -102,18 +93,18 @@ def open_recording(source: Any, recipe: Recipe) -> Recording:
 
 
 def open_run(
-    source: Any, recipe: Recipe, wishes: Wishes | None, *, need_all: bool = True
+    source: Any, recipe: Recipe, options: TrialOptions | None, *, need_all: bool = True
 ) -> RunTrials:
     """Open a run and choose its trials.
 
-    Without ``need_all``, some of the wanted events may be absent. Without ``wishes``,
+    Without ``need_all``, some of the wanted events may be absent. Without ``options``,
     the channels are those of the recipe; without both, ready-made epochs are all kept.
     """
     recording = open_recording(source, recipe)
     data, continuous = recording.data, recording.is_continuous
     if continuous:
         _check_window(recipe)
-    elif wishes is None and not need_all:
+    elif options is None and not need_all:
         recipe = replace(recipe, events=[], event_column=None)
     events = find_events(
         recording,
@@ -124,12 +115,13 @@ def open_run(
     )
     if not len(events.names):
         raise _no_events(data.info, recipe)
-    labels = choose_events(events, recipe.events, need_all=need_all)
-    for condition in wishes.where if wishes else ():
-        labels = _meeting(events, labels, condition)
-    tell_guesses(events, events.names[labels.index])
+    labels = choose_classes(events, recipe.events, need_all=need_all)
+    if options is not None and not options.table:
+        for condition in as_conditions(options.where):
+            labels = _meeting(events, labels, condition)
+    events.tell_guesses(events.names[labels.index])
     if continuous:
-        labels = _one_each(events, labels)
+        labels = once_each(events, labels, "events")
     chosen = labels.index.to_numpy()
     trials = pd.DataFrame(
         {
@@ -139,8 +131,8 @@ def open_run(
             "sample": events.samples[chosen],
         }
     )
-    if wishes is not None:
-        _give_types(recording, take(events, chosen), recipe, wishes)
+    if options is not None:
+        _give_types(recording, events.take(chosen), recipe, options)
     elif recipe.channels is not None:
         set_channels(data, recipe.channels)
     if continuous:
@@ -157,7 +149,7 @@ def open_run(
     else:
         plan = CutPlan([], [], list(data.info["bads"]))
         readings = {k: (n, r[chosen]) for k, (n, r) in epoch_readings(data).items()}
-    own = take(events, trials["trial"].to_numpy())
+    own = events.take(trials["trial"].to_numpy())
     return RunTrials(data, trials, own, count_names(events.names), readings, plan)
 
 
@@ -169,7 +161,7 @@ def _check_window(recipe: Recipe) -> None:
             "epochs. Filter and cut it as those were, and pass the epochs."
         )
     if recipe.window[0] >= recipe.window[1]:
-        raise ValueError("--tmin must come before --tmax, which is 1 s unless given.")
+        raise ValueError("`tmin` must come before `tmax`, which is 1 s unless given.")
 
 
 def _no_events(info: mne.Info, recipe: Recipe) -> ValueError:
@@ -178,7 +170,7 @@ def _no_events(info: mne.Info, recipe: Recipe) -> ValueError:
     where = f" in {named}" if named else ", neither in annotations nor on a channel"
     return ValueError(
         f"There are no events{where}. If a channel holds them, name it with "
-        f"--stim-channel: the channels are {listing(info['ch_names'], 70)}."
+        f"`stim_channel`: the channels are {listing(info['ch_names'], 70)}."
     )
 
 
@@ -191,37 +183,23 @@ def _meeting(events: Events, labels: pd.Series, condition: Condition) -> pd.Seri
         raise ValueError(f"The chosen events have {error}") from None
 
 
-def _one_each(events: Events, labels: pd.Series) -> pd.Series:
-    """Keep one event of a class on a sample; raise if two classes share one."""
-    table = pd.DataFrame({"label": labels, "sample": events.samples[labels.index]})
-    again = table.duplicated() & (table["sample"] >= 0)
-    if again.any():
-        note(describe_repeats(again.sum()))
-    table = table[~again]
-    shared = table[table.duplicated("sample", keep=False) & (table["sample"] >= 0)]
-    if len(shared):
-        raise ValueError(
-            f"Several events fall on one sample: {count_names(shared['label'])}. "
-            f"Choose with --events among {count_names(events.names)}."
-        )
-    return table["label"]
-
-
 def _give_types(
-    recording: Recording, events: Events, recipe: Recipe, wishes: Wishes
+    recording: Recording, events: Events, recipe: Recipe, options: TrialOptions
 ) -> None:
     """Give each channel the type that the user says, or that the file shows."""
     info = recording.data.info
     named = {recipe.stim_channel: "stim"} if recipe.stim_channel else {}
-    declared = declared_types(info, {**named, **wishes.types})
-    used = match_names(info["ch_names"], wishes.electrodes)
+    declared = declared_types(info, {**named, **options.types})
+    # A spare input that is put to use is an electrode.
+    wanted = [*(options.reference or ()), *(options.picks or ())]
+    used = match_names(info["ch_names"], [n for n in wanted if isinstance(n, str)])
     guesses = {
         name: guess
         for name, guess in guess_all(recording, events, recipe.window).items()
         if name not in declared and not (guess.kind == SPARE and name in used)
     }
     if guesses:
-        note(f"{describe_guesses(guesses)} --channel-types corrects that.")
+        note(f"{describe_guesses(guesses)} `channel_types` corrects that.")
     set_types(info, {name: guess.kind for name, guess in guesses.items()} | declared)
 
 
@@ -233,20 +211,12 @@ def _plan(
     raw = recording.data
     bad, breaks = find_marked(raw, words_in(recipe.events), recording.read_line)
     gaps, dead = ([], []) if recording.is_finite else find_missing(raw, raw.info)
-    if not recipe.events and (doubt := describe_lookalikes(raw)):
-        note(doubt)
-    if dead:
-        note(describe_dead(dead))
-    first, length = window_in_samples(*recipe.window, raw.info["sfreq"])
-    starts = events.samples[chosen] + first
-    own = judge_windows(starts, length, raw.n_times, bad + breaks + gaps)
-    if all(own):
-        raise ValueError(f"{describe_losses(own)} --tmin and --tmax are in seconds.")
-    if any(own):
-        note(describe_losses(own))
-    reasons = np.full(len(events.names), "IGNORED", dtype=object)
-    reasons[chosen] = own
-    return CutPlan(breaks + gaps, reasons.tolist(), [*raw.info["bads"], *dead])
+    if not recipe.events:
+        tell_lookalikes(raw)
+    tell_dead(dead)
+    spans, cure = bad + breaks + gaps, "`tmin` and `tmax` are in seconds."
+    reasons = judge_events(raw, events, chosen, recipe.window, spans, cure=cure)
+    return CutPlan(breaks + gaps, reasons, [*raw.info["bads"], *dead])
 
 
 def identify(trials: pd.DataFrame) -> pd.DataFrame:
@@ -283,7 +253,6 @@ def cut(
     codes = trials["label"].map(event_id).to_numpy(int)
     if recording.is_continuous:
         assert recipe.window is not None
-        left_out = np.isin(np.arange(len(plan.reasons)), rows, invert=True)
         epochs = cut_epochs(
             data,
             data.info,
@@ -295,10 +264,7 @@ def cut(
             pad=recipe.pad,
             event_id=event_id,
             selection=rows,
-            drop_log=tuple(
-                (reason or "USER",) if out else ()
-                for reason, out in zip(plan.reasons, left_out, strict=True)
-            ),
+            reasons=plan.reasons,
         )
     else:
         epochs = data if len(trials) == len(data) else data[rows]

@@ -55,7 +55,7 @@ def gather(
     ``about(name, file)`` is a context that tells whose warnings and errors arise in it.
     """
     if options.table and not (options.target or options.groups or options.keep):
-        raise ValueError("--table needs --target, the name of a column.")
+        raise ValueError("`table` needs `target`, the name of a column.")
     tables = table_paths(options, list(sources))
     found = {
         name: find_trials(name, own, tables[name], options, about)
@@ -103,7 +103,7 @@ def _check_same_classes(participants: list[ParticipantTrials]) -> None:
             raise ValueError(
                 f"{path_of(other.sources[0])} has the classes {listing(sorted(own))}, "
                 f"but {path_of(participants[0].sources[0])} has "
-                f"{listing(sorted(first))}. Choose those that all have with --events."
+                f"{listing(sorted(first))}. Choose those that all have with `events`."
             )
 
 
@@ -116,9 +116,9 @@ def table_paths(options: TrialOptions, names: list[str]) -> dict[str, list[str]]
         return {name: [tables[0].replace("{name}", name)] for name in names}
     if len(tables) != len(names):
         raise ValueError(
-            f"--table {listing(tables, 3)} gives {len(tables)} for {len(names)} "
+            f"`table` {listing(tables, 3)} gives {len(tables)} for {len(names)} "
             "recordings. Give one table for each, a path with {name} in it, or "
-            "--participant-column."
+            "`participant_column`."
         )
     if len(names) > 1:
         pairs = zip(names, tables, strict=True)
@@ -135,7 +135,7 @@ def choose_task(targets: pd.Series, options: TrialOptions) -> str:
     if targets.nunique() <= 10 and not (targets % 1).any():
         note(
             f"{options.target!r} holds {targets.nunique()} whole numbers, and is taken "
-            "as graded. If they are codes of classes, pass --task classification."
+            "as graded. If they are codes of classes, pass `task='classification'`."
         )
     return "regression"
 
@@ -158,12 +158,12 @@ def as_targets(targets: pd.Series, task: str, name: str, offer: str) -> pd.Serie
     if len(counts) < 2:
         raise ValueError(
             f"There is only one class, {counts.index[0]!r}. Choose at least two with "
-            f"--events, or a column with --target. {offer}"
+            f"`events`, or a column with `target`. {offer}"
         )
     if len(rare := counts[counts < 3]):
         raise ValueError(
             f"Too few epochs: the classes {listing(map(repr, rare.index))} have under "
-            f"3 each. Choose others with --events or --target. {offer}"
+            f"3 each. Choose others with `events` or `target`. {offer}"
         )
     return labels
 

@@ -47,7 +47,7 @@ def test_neuroscan_whatever_its_header_counts(lab, width, n_times):
 def test_neuroscan_in_doubt_or_cut_off(lab):
     lab.data[:] = 0
     path = neuroscan(lab, 4, 0)
-    with pytest.raises(ValueError, match="2 or 4 bytes per sample.*--sample-bytes"):
+    with pytest.raises(ValueError, match="2 or 4 bytes per sample.*`sample_bytes`"):
         read_trials(path)
     assert len(lab.read(path, sample_bytes=4)) == 19
     path.write_bytes(path.read_bytes()[:9000])

@@ -132,7 +132,7 @@ def test_fieldtrip_trials(lab):
     timelock = content | {"trial": np.array(windows(lab)), "time": times[0]}
     del timelock["sampleinfo"]
     savemat("b.mat", {"clean": content, "timelock": timelock})
-    with pytest.raises(ValueError, match="clean, timelock. Choose one with --stream"):
+    with pytest.raises(ValueError, match="clean, timelock. Choose one with `stream`"):
         read_trials("b.mat")
     lab.check(lab.read("b.mat", stream="timelock"))
 

@@ -85,7 +85,7 @@ def test_openbci(lab):
 def test_text_in_doubt(lab):
     frame = muse(lab).drop(columns="timestamps")
     frame.to_csv("a.csv", index=False)
-    with pytest.raises(ValueError, match="--sfreq"):
+    with pytest.raises(ValueError, match="`sfreq`"):
         read_trials("a.csv")
     lab.check(lab.read("a.csv", sfreq=100))
     text = frame["Cz"].astype(str).where(frame.index != 7, "oops")
@@ -96,7 +96,7 @@ def test_text_in_doubt(lab):
     with pytest.raises(ValueError, match="not a recording"):
         read_trials("a.csv")
     frame.rename(columns=lambda name: f"my {name}").to_csv("a.csv")
-    with pytest.raises(ValueError, match="not a recording.*--table"):
+    with pytest.raises(ValueError, match="not a recording.*`table`"):
         read_trials("a.csv")
 
 
@@ -171,7 +171,7 @@ def test_xdf(lab, as_text, monkeypatch):
     with_line = ("amp", "EEG", 100, channels | {"Trig": ""}, stamps())
     lab.check(lab.read(xdf((*with_line, np.c_[lab.data.T, lab.line]))))
     path = xdf(markers, eeg, ("other", *eeg[1:]))
-    with pytest.raises(ValueError, match="'amp', 'other'. Choose one with --stream"):
+    with pytest.raises(ValueError, match="'amp', 'other'. Choose one with `stream`"):
         read_trials(path)
     lab.check(lab.read(path, stream="other"), lost=[5])
     monkeypatch.setitem(sys.modules, "pyxdf", None)

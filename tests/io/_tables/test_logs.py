@@ -66,7 +66,7 @@ def test_onsets_on_the_same_clock_show_a_shift_of_even_events():
 
 def test_codes_that_prove_a_shift_stop_the_reading():
     epochs, log = session()
-    with pytest.raises(ValueError, match="codes in the column 'code'.*--rows"):
+    with pytest.raises(ValueError, match="codes in the column 'code'.*`rows`"):
         read(slipped(log[["y", "code"]], 0), epochs)
     assert "'code'" in read(slipped(log[["y", "code"]], 0), epochs, rows="trials")[1]
     assert "'code' differs" in read(slipped(log[["y", "code"]], 33), epochs)[1]
@@ -142,7 +142,7 @@ def test_conditions(where, rows):
 def test_a_wrong_count_names_the_filter_that_mends_it():
     epochs, log = session()
     frame = pd.concat([log[:4].assign(part="practice"), log.assign(part="main")])
-    with pytest.raises(ValueError, match="44 rows.*--where.*40 rows: part=main"):
+    with pytest.raises(ValueError, match="44 rows.*`where`.*40 rows: part=main"):
         read(frame, epochs)
 
 

@@ -82,7 +82,7 @@ def test_runs_with_a_table_each_or_one_for_all():
     assert list(epochs.metadata["run"]) == [1] * 23 + [2] * 23
     assert np.diff(epochs.events[:, 0])[22] > 6000
     assert list(epochs.selection) == list(np.delete(np.arange(48), [3, 27]))
-    with pytest.raises(ValueError, match="holds a, b. Choose one with participant"):
+    with pytest.raises(ValueError, match="holds a, b. Choose one with `participant`"):
         read_trials(".")
     assert len(read_trials(".", participant="b", table="{name}.csv")) == 23
 
@@ -148,7 +148,7 @@ def test_bids_conditions_in_any_column(bids):
     assert_allclose(sizes_in(epochs), epochs.metadata["size"], atol=0.6)
     with pytest.warns(RuntimeWarning, match="found in the column 'taste'"):
         assert len(read_trials("bids", events=["süß", "sauer"])["sauer"]) == 12
-    with pytest.raises(ValueError, match="no event '3'.*--event-column.*size"):
+    with pytest.raises(ValueError, match="no event '3'.*`event_column`.*size"):
         read_trials("bids", events=3)
     assert len(read_trials("bids", events=[3, 4], event_column="size")) == 2
     file = "bids/sub-01/eeg/sub-01_task-a_eeg.vhdr"
