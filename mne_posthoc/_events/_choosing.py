@@ -1,19 +1,31 @@
 """Choosing events: first the source that has them, and then the events in it.
 
 ``read_trials`` and the command ask for classes (:func:`choose_classes`), and
-``make_epochs`` for an ``event_id`` as in MNE (:func:`choose_codes`).
+``make_epochs`` for an ``event_id`` as in MNE (:func:`find_codes`).
 """
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
+import mne
+import numpy as np
 import pandas as pd
 
 from .._text import fold, listing, note
+from .._typing import Array
 from ._annotations import give_codes, number_in
-from ._sources import ANNOTATIONS, Events, tell_repeats
+from ._sources import (
+    ANNOTATIONS,
+    Events,
+    annotation_events,
+    likeliest_first,
+    tell_repeats,
+    trigger_events,
+)
+from ._triggers import read_line, read_triggers, trigger_channels
 
 
 def find_source(
@@ -151,7 +163,7 @@ def choose_classes(
     return chosen if len(wanted) == 1 else chosen.map(classes)
 
 
-def match_codes(asked: Any, events: Events) -> list[list[str]]:
+def _match_codes(asked: Any, events: Events) -> list[list[str]]:
     """Name the events that each item of an event_id, a list or a dict, stands for."""
     names = sorted(set(events.names))
     if not isinstance(asked, Mapping):
@@ -160,9 +172,9 @@ def match_codes(asked: Any, events: Events) -> list[list[str]]:
     return [[key] if key in named else _matching(asked[key], names) for key in asked]
 
 
-def choose_codes(events: Events, asked: Any) -> tuple[pd.Series, dict[str, int]]:
+def _choose_codes(events: Events, asked: Any) -> tuple[pd.Series, dict[str, int]]:
     """Return the name in event_id of each wanted event by position, and event_id."""
-    members, names = match_codes(asked, events), pd.Series(events.names, dtype=object)
+    members, names = _match_codes(asked, events), pd.Series(events.names, dtype=object)
     if isinstance(asked, Mapping):
         event_id = {name: int(code) for name, code in asked.items()}
         # Names that share a code are one class. A marker's own name comes first.
@@ -180,7 +192,7 @@ def choose_codes(events: Events, asked: Any) -> tuple[pd.Series, dict[str, int]]
     return names[names.isin(chosen)], {name: codes[name] for name in order}
 
 
-def by_place(events: Events, asked: Any) -> dict[str, int]:
+def _by_place(events: Events, asked: Any) -> dict[str, int]:
     """Take numbers as MNE's codes for annotations that are words, if they all fit."""
     codes = give_codes(events.names)
     if isinstance(asked, Mapping) or not (asked and set(asked) <= set(codes.values())):
@@ -194,12 +206,12 @@ def by_place(events: Events, asked: Any) -> dict[str, int]:
     return event_id
 
 
-def no_such_codes(asked: Any, sources: list[Events]) -> ValueError:
+def _no_such_codes(asked: Any, sources: list[Events]) -> ValueError:
     """Make the error for an event_id that no source meets."""
     there = listing((name for own in sources for name in sorted(set(own.names))), 40)
     if not asked:
         return ValueError(f"`event_id` is empty. Choose from {there}.")
-    matches = zip(asked, *(match_codes(asked, own) for own in sources), strict=True)
+    matches = zip(asked, *(_match_codes(asked, own) for own in sources), strict=True)
     if absent := [item for item, *members in matches if not any(members)]:
         return ValueError(
             f"There is no event {absent[0]!r}. Choose `event_id` from {there}."
@@ -208,3 +220,77 @@ def no_such_codes(asked: Any, sources: list[Events]) -> ValueError:
         "`event_id` names both annotations and codes of the stimulus channel. Choose "
         f"from one of them: {there}."
     )
+
+
+def check_events(events: Any) -> Array:
+    """Raise unless these are events as MNE has them."""
+    events = np.asarray(events)
+    if not events.size:
+        raise ValueError("No events were given: the array is empty.")
+    if events.ndim != 2 or events.shape[1] != 3 or events.dtype.kind not in "iu":
+        raise ValueError(
+            "events must be integers of shape (n_events, 3), as mne.find_events gives. "
+            "To choose events by name, use event_id=..."
+        )
+    return events.astype(np.int64)
+
+
+def names_in(asked: Any) -> list[str]:
+    """List the names in an event_id."""
+    return [item for item in asked or () if isinstance(item, str)]
+
+
+def find_codes(
+    raw: mne.io.BaseRaw,
+    info: mne.Info,
+    given: Array | None,
+    asked: Any,
+    channel: str | None,
+) -> tuple[Events, pd.Series, dict[str, int]]:
+    """Return all events, the names of the wanted ones by position, and their codes."""
+    if given is None:
+        sources = _sources_of_raw(raw, info, asked, channel)
+    else:
+        names = map(str, given[:, 2])
+        sources = [Events("events", given[:, 0] - raw.first_samp, names)]
+    events, tried = find_source(
+        sources,
+        lambda own: [*map(bool, _match_codes(asked, own)), asked not in ([], {})],
+    )
+    if not len(events.names):
+        raise ValueError(
+            "No events were found in the annotations or a stimulus channel. Pass "
+            "`events`, or name the channel in `stim_channel`: the channels are "
+            f"{listing(info['ch_names'], 70)}."
+        )
+    if tried:
+        noted = [own for own in tried if own.source == ANNOTATIONS]
+        if not (noted and (event_id := _by_place(noted[0], asked))):
+            coded = [own for own in tried if own.source != ANNOTATIONS]
+            raise _no_such_codes(asked, noted + coded[:1])
+        events, asked = noted[0], event_id
+    events.tell_guesses(events.names)
+    return events, *_choose_codes(events, asked)
+
+
+def _sources_of_raw(
+    raw: mne.io.BaseRaw, info: mne.Info, asked: Any, channel: str | None
+) -> Iterable[Events]:
+    """List the places where the events may be, the likeliest first."""
+    sfreq = info["sfreq"]
+
+    def on_lines(names: list[str]) -> Iterator[Events]:  # which are read only if needed
+        ways = {
+            name: read_triggers(read_line(raw, name), sfreq, name) for name in names
+        }
+        yield from trigger_events(ways, apart=False)
+
+    if channel is not None:
+        return on_lines([channel])
+    lines = on_lines(trigger_channels(info))
+    noted = annotation_events(raw).tidied(names_in(asked), sfreq)
+    if asked is None:
+        return islice(likeliest_first(noted, lines), 1)
+    names = set(noted.names) if isinstance(asked, Mapping) else set(names_in(asked))
+    has_codes = not set(asked) <= names
+    return chain(islice(lines, 1 if has_codes else 0), [noted], lines)

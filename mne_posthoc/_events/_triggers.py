@@ -52,7 +52,7 @@ def is_status(name: str) -> bool:
 
 def find_resumed(status: Array) -> list[int]:
     """Find the samples at which a BioSemi began to save again."""
-    starts, levels = as_runs(np.nan_to_num(status).astype(np.int64))
+    starts, levels = _as_runs(np.nan_to_num(status).astype(np.int64))
     rising = levels[1:] & ~levels[:-1]
     # If the bit below rises too, both are only the sign of a 16-bit number.
     return starts[1:][rising & (_RESUMED | _RESUMED >> 1) == _RESUMED].tolist()
@@ -63,7 +63,7 @@ def read_triggers(values: Array, sfreq: float, name: str) -> list[Triggers]:
 
     The others keep the numbers as they are stored, for a user who asks for those.
     """
-    starts, stored, how = whole_levels(values)
+    starts, stored, how = _whole_levels(values)
     whole = _Line(starts, _unsigned(stored, name), len(values)).joined()
     line, stepped = whole.settled(sfreq)
     rest = line.rest()
@@ -122,7 +122,7 @@ class _Line:
 
     def joined(self) -> "_Line":
         """Make one run of neighbours with the same level."""
-        first, levels = as_runs(self.levels)
+        first, levels = _as_runs(self.levels)
         return _Line(self.starts[first], levels, self.end)
 
     def onsets(self, chosen: Array) -> Triggers:
@@ -264,7 +264,7 @@ def read_line(raw: mne.io.BaseRaw, name: str) -> Array:
     return np.concatenate([block[0] for block in read_blocks(raw, [name])])
 
 
-def as_runs(values: Array) -> tuple[Array, Array]:
+def _as_runs(values: Array) -> tuple[Array, Array]:
     """Return where each run of equal values starts, and its value."""
     starts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1]
     return starts, values[starts]
@@ -275,12 +275,12 @@ def stretches_of(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def whole_levels(values: Array) -> tuple[Array, Array, str | None]:
+def _whole_levels(values: Array) -> tuple[Array, Array, str | None]:
     """Return the start and the level of each run, and how levels were guessed."""
     values = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
-    starts, levels = as_runs(values)
+    starts, levels = _as_runs(values)
     if len(starts) > max(len(values) / 3, 50):
-        starts, levels = as_runs(_without_noise(values))
+        starts, levels = _as_runs(_without_noise(values))
         whole = _in_some_unit(levels)
         how = "is analogue, so its pulses were found by their height"
         return starts, _ranks(levels) if whole is None else whole, how
@@ -292,7 +292,7 @@ def whole_levels(values: Array) -> tuple[Array, Array, str | None]:
     for find in (_in_some_unit, _in_steps):
         if (whole := find(heights)) is not None:
             return starts, whole, "is stored in physical units, and was scaled to codes"
-    starts, levels = as_runs(_without_noise(values))
+    starts, levels = _as_runs(_without_noise(values))
     how = "holds no whole numbers, so its pulses were numbered by their height"
     return starts, _ranks(levels), how
 

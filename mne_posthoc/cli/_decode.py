@@ -24,7 +24,7 @@ from ..evaluation import (
 )
 from ..evaluation._compare import show_interval, summary_table
 from ..evaluation._permutation import is_cheap, shares_folds
-from ..io._recordings._sources import find_sources, path_of
+from ..io._recordings._files import find_sources, path_of
 from ..io._results._analysis import Origin, Results
 from ..io._results._folder import choose_folder, staged
 from ..io._results._write import locate_predictions, remember_cutting, write_results

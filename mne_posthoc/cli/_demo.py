@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..datasets import simulate_n400
-from ..io._recordings._sources import SIMULATED
+from ..io._recordings._files import SIMULATED
 from ._console import say
 from ._decode import decode
 from ._parser import make_parser

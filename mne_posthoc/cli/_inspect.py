@@ -21,13 +21,17 @@ from .._text import as_flags, listing
 from ..io._recordings._bids import is_bids_root, list_bids_runs
 from ..io._recordings._channels import guess_all, likely_montage, montage_for
 from ..io._recordings._events import find_events, other_events
-from ..io._recordings._open import is_table
+from ..io._recordings._files import (
+    find_files,
+    find_readable,
+    is_folder,
+    is_table,
+    path_of,
+)
 from ..io._recordings._recording import Recording
-from ..io._recordings._sources import find_files, find_readable, is_folder, path_of
 from ..io._tables._file import read_table
 from ..io._tables._matching import likely_trials
-from ..io._tables._table import Table, as_text
-from ..io._tables._values import parse_columns
+from ..io._tables._table import Table, as_text, parse_columns
 from ..io._trials._options import TrialOptions
 from ..io._trials._runs import open_recording
 from ..preprocessing._channel_types import SPARE, TypeGuess, set_types
@@ -86,7 +90,7 @@ def _descriptions(options: Namespace) -> Iterator[tuple[str, Callable[[], Facts]
             several = len({own.task for own in runs}) > 1
             for own in runs:
                 words = [str(path), *["--bids-task", own.task] * several, *flags]
-                yield path_of(own), partial(describe_recording, own, words, choices)
+                yield path_of(own), partial(_describe_recording, own, words, choices)
             continue
         for file in _files(path):
             if file in seen:  # as the header, the markers and the samples of one run
@@ -95,11 +99,11 @@ def _descriptions(options: Namespace) -> Iterator[tuple[str, Callable[[], Facts]
             if is_table(file):
                 yield (
                     str(file),
-                    partial(describe_table, file, options.sheet, options.encoding),
+                    partial(_describe_table, file, options.sheet, options.encoding),
                 )
             else:
                 words = [str(file), *flags]
-                yield str(file), partial(describe_recording, file, words, choices)
+                yield str(file), partial(_describe_recording, file, words, choices)
 
 
 def _files(path: Path) -> list[Path]:
@@ -129,7 +133,7 @@ def _lay_out(facts: Facts) -> str:
     return "\n".join(rows)
 
 
-def describe_recording(source: Any, words: list[str], options: TrialOptions) -> Facts:
+def _describe_recording(source: Any, words: list[str], options: TrialOptions) -> Facts:
     """Describe a run. ``words`` name it on the command line."""
     recording = open_recording(source, options.recipe)
     info = recording.data.info
@@ -139,7 +143,7 @@ def describe_recording(source: Any, words: list[str], options: TrialOptions) -> 
     found = [events, *other_events(recording, events)]
     guesses = guess_all(recording, events, options.recipe.window)
     set_types(info, {name: guess.kind for name, guess in guesses.items()})
-    targets = {} if events.fields is None else find_targets(events.fields)
+    targets = {} if events.fields is None else _find_targets(events.fields)
     positions, montage = _positions(info)
     facts = [
         ("Format", [_format(recording)]),
@@ -280,7 +284,7 @@ def _suggest(recording: Recording, events: Events, words: list[str]) -> list[str
         fields = (
             None if events.fields is None else events.fields[events.names == common[0]]
         )
-        target = next(iter({} if fields is None else find_targets(fields)), None)
+        target = next(iter({} if fields is None else _find_targets(fields)), None)
         if fields is None or target is None:
             words = words + _TO_FILL_IN
         else:
@@ -289,7 +293,7 @@ def _suggest(recording: Recording, events: Events, words: list[str]) -> list[str
     return [f"mne-posthoc decode {shlex.join(words)}"]
 
 
-def describe_table(path: Path, sheet: str | None, encoding: str | None) -> Facts:
+def _describe_table(path: Path, sheet: str | None, encoding: str | None) -> Facts:
     """Describe a table, or each sheet or part of it."""
     first = read_table(path, None, encoding=encoding, sheet=sheet)
     kind = "workbook"
@@ -310,7 +314,7 @@ def _describe_part(table: Table, sheet: str | None) -> Facts:
     frame = parse_columns(table, None)
     rows = [str(len(frame))]
     rows += [f"{len(own.rows)} {words}" for own, words in likely_trials(table, ())]
-    targets = find_targets(frame)
+    targets = _find_targets(frame)
     words = ["--table", str(table.path), *(["--sheet", sheet] if sheet else [])]
     trials = frame
     # Presentation logs responses and scanner pulses too.
@@ -318,7 +322,7 @@ def _describe_part(table: Table, sheet: str | None) -> Facts:
     for kind in kinds[kinds.isin(["Picture", "Sound"])].mode()[:1]:
         words += ["--where", f"Event Type={kind}"]
         trials = frame[kinds == kind]
-    target = next(iter(find_targets(trials)), "COLUMN")
+    target = next(iter(_find_targets(trials)), "COLUMN")
     words += ["--target", target]
     if target in trials and trials[target].isna().any():
         words.append("--drop-missing")
@@ -335,7 +339,7 @@ def _describe_part(table: Table, sheet: str | None) -> Facts:
     ]
 
 
-def find_targets(frame: pd.DataFrame) -> dict[str, str]:
+def _find_targets(frame: pd.DataFrame) -> dict[str, str]:
     """Describe each column that could be decoded, the fullest first."""
     found = {}
     for name in frame.count().sort_values(ascending=False, kind="stable").index:

@@ -75,7 +75,7 @@ def make_parser() -> argparse.ArgumentParser:
     demo = command("demo", "decode a simulated N400 recording")
     _add_output(demo, "posthoc-demo")
     demo.add_argument(
-        "--seed", type=at_least(0), default=0, help="seeds the data and the folds"
+        "--seed", type=_at_least(0), default=0, help="seeds the data and the folds"
     )
     _add_inspect(command("inspect", "say what is in recordings and tables"))
     _add_decode(
@@ -91,7 +91,7 @@ def make_parser() -> argparse.ArgumentParser:
 def _add_output(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
         "--out",
-        type=as_path,
+        type=_as_path,
         metavar="DIR",
         help=f"the folder for the results (default: a new one, {default})",
     )
@@ -106,7 +106,7 @@ def _add_decode(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files",
         nargs="+",
-        type=as_path,
+        type=_as_path,
         metavar="FILE",
         help="epochs (FIF, EEGLAB) or continuous recordings, one for each participant; "
         "or a folder of them; or a BIDS root",
@@ -116,7 +116,7 @@ def _add_decode(parser: argparse.ArgumentParser) -> None:
     _add_table(parser.add_argument_group("targets from a table").add_argument)
     _add_data(parser.add_argument_group("data and cleaning").add_argument)
     _add_reading(parser)
-    add_model_flags(parser.add_argument_group("models and folds").add_argument)
+    _add_model_flags(parser.add_argument_group("models and folds").add_argument)
 
 
 def _add_targets(add: Callable[..., Any]) -> None:
@@ -194,7 +194,7 @@ def _add_data(add: Callable[..., Any]) -> None:
     for flag, which, default in (("--tmin", "start", -0.2), ("--tmax", "end", 1.0)):
         add(
             flag,
-            type=as_finite,
+            type=_as_finite,
             metavar="S",
             help=f"the {which} of the window in seconds (default: that of the epochs, "
             f"or {default} for continuous data)",
@@ -235,14 +235,14 @@ def _add_data(add: Callable[..., Any]) -> None:
     add(
         "--band",
         nargs=2,
-        type=as_finite,
+        type=_as_finite,
         metavar=("LOW", "HIGH"),
         help="the pass band in Hz, where 0 leaves an edge open (default: 0.5 15 for "
         "continuous data or with --clean)",
     )
     add(
         "--resample",
-        type=as_finite,
+        type=_as_finite,
         metavar="HZ",
         help="the sampling rate (default: 50 for continuous data or with --clean)",
     )
@@ -257,7 +257,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         help="name the events by this field, or this column of events.tsv",
     )
     add("--encoding", metavar="NAME", help="the code page of text, such as cp1250")
-    add("--sfreq", type=as_finite, metavar="HZ", help="the rate of a CSV recording")
+    add("--sfreq", type=_as_finite, metavar="HZ", help="the rate of a CSV recording")
     add("--stream", metavar="NAME", help="the stream of XDF, or variable of FieldTrip")
     add(
         "--sample-bytes",
@@ -272,7 +272,7 @@ def _add_inspect(parser: argparse.ArgumentParser) -> None:
     add(
         "files",
         nargs="+",
-        type=as_path,
+        type=_as_path,
         metavar="FILE",
         help="recordings, tables, folders, or a BIDS root",
     )
@@ -282,9 +282,9 @@ def _add_inspect(parser: argparse.ArgumentParser) -> None:
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=as_path, metavar="MODEL", help="a model.h5")
-    add("file", type=as_path, metavar="FILE", help="epochs, or a continuous recording")
-    add("--out", type=as_path, metavar="CSV", help="default: the standard output")
+    add("model", type=_as_path, metavar="MODEL", help="a model.h5")
+    add("file", type=_as_path, metavar="FILE", help="epochs, or a continuous recording")
+    add("--out", type=_as_path, metavar="CSV", help="default: the standard output")
     add("--overwrite", action="store_true", help="replace that file")
     add(
         "--events",
@@ -296,7 +296,7 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser)
 
 
-def add_model_flags(add: Callable[..., Any]) -> None:
+def _add_model_flags(add: Callable[..., Any]) -> None:
     """Add the flags through a parser's ``add_argument``."""
     add(
         "--ladder",
@@ -324,7 +324,7 @@ def add_model_flags(add: Callable[..., Any]) -> None:
     )
     add(
         "--permutations",
-        type=at_least(0),
+        type=_at_least(0),
         metavar="N",
         help="test each participant's scores against N shuffles of the targets "
         "(default: 199 where that is quick, for a single participant)",
@@ -335,7 +335,7 @@ def add_model_flags(add: Callable[..., Any]) -> None:
         help="one of scikit-learn's scorers, such as balanced_accuracy (default: "
         "ROC-AUC for classes, Pearson's r for a graded target)",
     )
-    add("--folds", type=at_least(2), default=10, metavar="N", help="default: 10")
+    add("--folds", type=_at_least(2), default=10, metavar="N", help="default: 10")
     add(
         "--groups",
         metavar="COLUMN",
@@ -346,22 +346,22 @@ def add_model_flags(add: Callable[..., Any]) -> None:
         action="store_true",
         help="make folds of consecutive epochs, for epochs that overlap in time",
     )
-    add("--seed", type=at_least(0), default=0, metavar="N", help="default: 0")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
     add(
         "--jobs",
-        type=as_jobs,
+        type=_as_jobs,
         default=1,
         metavar="N",
         help="the number of processes, -1 for all cores (default: 1)",
     )
 
 
-def as_path(text: str) -> Path:
+def _as_path(text: str) -> Path:
     """Read a path."""
     return Path(text).expanduser()
 
 
-def as_finite(text: str) -> float:
+def _as_finite(text: str) -> float:
     """Read a finite number."""
     try:
         if math.isfinite(value := float(text)):
@@ -371,7 +371,7 @@ def as_finite(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number")
 
 
-def at_least(least: int) -> Callable[[str], int]:
+def _at_least(least: int) -> Callable[[str], int]:
     """Make a reader of whole numbers from `least` up."""
 
     def convert(text: str) -> int:
@@ -384,6 +384,6 @@ def at_least(least: int) -> Callable[[str], int]:
     return convert
 
 
-def as_jobs(text: str) -> int:
+def _as_jobs(text: str) -> int:
     """Read a number of processes."""
-    return -1 if text == "-1" else at_least(1)(text)
+    return -1 if text == "-1" else _at_least(1)(text)

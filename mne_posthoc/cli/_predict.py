@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from .._storage._atomic import atomic_write, check_writable
 from ..io import read_model
-from ..io._recordings._sources import is_folder
+from ..io._recordings._files import is_folder
 from ..io._results._csv import to_csv, write_csv
 from ..io._trials._options import TrialOptions
 from ..io._trials._predict import predict_file

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ._head import pink_noise
+from ._head import biosemi_info, pink_noise
 
 _EFFECTS = {"cause": 1.0, "correlate": 0.0}
 
@@ -107,7 +107,7 @@ def simulate_factors(
     for name in categorical:
         metadata[name] = (metadata[name] > 0).astype(int)
 
-    info = _make_info(n_channels, sfreq)
+    info = biosemi_info(n_channels, sfreq)
     patterns = _responses(np.array(list(effects.values())), info, n_times, rng)
     shape = (n_epochs, n_channels, n_times)
     noise = white * rng.standard_normal(shape)
@@ -141,14 +141,6 @@ def _correlation_root(correlation: Any, n_factors: int) -> Array:
             f"definite matrix of {n_factors} by {n_factors} with ones on its diagonal."
         )
     return np.linalg.cholesky(matrix)
-
-
-def _make_info(n_channels: int, sfreq: float) -> mne.Info:
-    """Take electrodes evenly from the smallest BioSemi cap that has enough."""
-    size = next(size for size in (32, 64, 128, 256) if size >= n_channels)
-    montage = mne.channels.make_standard_montage(f"biosemi{size}")
-    names = [montage.ch_names[i * size // n_channels] for i in range(n_channels)]
-    return mne.create_info(names, sfreq, "eeg").set_montage(montage, verbose="error")
 
 
 def _responses(

@@ -71,7 +71,7 @@ def make_head(info: mne.Info | None, sfreq: float) -> Head:
     Head
         The sensors and their lead field.
     """
-    info = _default_info(sfreq) if info is None else _sensors_of(info, sfreq)
+    info = biosemi_info(32, sfreq) if info is None else _sensors_of(info, sfreq)
     key = np.array([[*ch["loc"], ch["coil_type"]] for ch in info["chs"]]).tobytes()
     if info["dev_head_t"] is not None:
         key += info["dev_head_t"]["trans"].tobytes()
@@ -82,11 +82,12 @@ def make_head(info: mne.Info | None, sfreq: float) -> Head:
     return Head(info, _dipole_cloud(), _gains[key])
 
 
-def _default_info(sfreq: float) -> mne.Info:
-    """Make the 32 electrodes of the paper's recordings."""
-    montage = mne.channels.make_standard_montage("biosemi32")
-    info = mne.create_info(montage.ch_names, sfreq, "eeg")
-    return info.set_montage(montage, verbose="error")
+def biosemi_info(n_channels: int, sfreq: float) -> mne.Info:
+    """Take electrodes evenly from the smallest BioSemi cap that has enough."""
+    size = next(size for size in (32, 64, 128, 256) if size >= n_channels)
+    montage = mne.channels.make_standard_montage(f"biosemi{size}")
+    names = [montage.ch_names[i * size // n_channels] for i in range(n_channels)]
+    return mne.create_info(names, sfreq, "eeg").set_montage(montage, verbose="error")
 
 
 def _sensors_of(source: mne.Info, sfreq: float) -> mne.Info:

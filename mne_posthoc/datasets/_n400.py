@@ -134,7 +134,7 @@ def simulate_n400(
     _check(n_epochs, latency, strength, noise)
     times = _make_times(sfreq, tmin, tmax)
     head, rng = make_head(info, sfreq), np.random.default_rng(random_state)
-    responses = make_responses(head, times, rng, latency, strength)
+    responses = _make_responses(head, times, rng, latency, strength)
     return _record(head, times, responses, n_epochs, noise, rng)
 
 
@@ -207,14 +207,14 @@ def simulate_n400_study(
         2**63, size=n_participants
     ):
         rng = np.random.default_rng(seed)
-        responses = make_responses(head, times, rng, latency, strength, variability)
+        responses = _make_responses(head, times, rng, latency, strength, variability)
         epochs, pattern = _record(head, times, responses, n_epochs, noise, rng)
         participants.append(epochs)
         patterns.append(pattern)
     return participants, patterns
 
 
-def make_responses(
+def _make_responses(
     head: Head,
     times: Array,
     rng: np.random.Generator,
@@ -239,7 +239,7 @@ def make_responses(
     return Responses(sensory, n400 * _N400_MOMENT * strength * gain)
 
 
-def draw_fas(n_epochs: int, rng: np.random.Generator) -> Array:
+def _draw_fas(n_epochs: int, rng: np.random.Generator) -> Array:
     """Draw the FAS of each pair in random order; it is zero for the unrelated half."""
     related = rng.permutation(n_epochs) < n_epochs // 2
     return related * rng.uniform(_RELATED_FAS - 0.15, _RELATED_FAS + 0.15, n_epochs)
@@ -260,7 +260,7 @@ def _record(
     rng: np.random.Generator,
 ) -> tuple[mne.EpochsArray, mne.EvokedArray]:
     """Put responses and noise together as Epochs."""
-    fas = draw_fas(n_epochs, rng)
+    fas = _draw_fas(n_epochs, rng)
     data = responses.trials(fas, rng)
     data += noise * background(head, rng, n_epochs, len(times))
     onsets = (1 + np.arange(n_epochs)) * (len(times) + round(head.info["sfreq"]))
@@ -376,8 +376,8 @@ def simulate_n400_raw(
     seconds = _LEAD_IN + np.r_[0, np.cumsum(rng.uniform(2.0, 2.5, n_epochs - 1))]
     onsets = np.round(seconds * sfreq).astype(int)
     n_times = onsets[-1] + round(_LEAD_IN * sfreq)
-    fas = draw_fas(n_epochs, rng)
-    responses = make_responses(head, times, rng, latency, strength)
+    fas = _draw_fas(n_epochs, rng)
+    responses = _make_responses(head, times, rng, latency, strength)
     brain = noise * background(head, rng, 1, n_times)[0]
     for onset, trial in zip(onsets, responses.trials(fas, rng), strict=True):
         start = onset + round(times[0] * sfreq)

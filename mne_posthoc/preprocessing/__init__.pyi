@@ -4,9 +4,9 @@ from ._continuous import make_epochs as make_epochs
 from ._eyes import EOGRegressor as EOGRegressor
 from ._eyes import ICACleaner as ICACleaner
 from ._filter import Filter as Filter
-from ._ransac import RansacRepair as RansacRepair
 from ._reference import Rereference as Rereference
 from ._repair import AutoRepair as AutoRepair
+from ._repair import RansacRepair as RansacRepair
 from ._time import Baseline as Baseline
 from ._time import Crop as Crop
 from ._time import Resample as Resample

@@ -12,9 +12,8 @@ from .._arrays._pipelines import flat_steps
 from ._base import Step
 from ._eyes import EOGRegressor, ICACleaner
 from ._filter import Filter
-from ._ransac import RansacRepair
 from ._reference import Rereference
-from ._repair import AutoRepair
+from ._repair import AutoRepair, RansacRepair
 from ._time import Baseline, Crop, Resample
 
 

@@ -1,8 +1,6 @@
 """The part of the chain that needs the continuous recording."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import mne
 import numpy as np
@@ -11,22 +9,7 @@ from mne.utils import logger
 
 from .._arrays._picks import names_of
 from .._events._annotations import tell_lookalikes
-from .._events._choosing import (
-    by_place,
-    choose_codes,
-    find_source,
-    match_codes,
-    no_such_codes,
-    once_each,
-)
-from .._events._sources import (
-    ANNOTATIONS,
-    Events,
-    annotation_events,
-    likeliest_first,
-    trigger_events,
-)
-from .._events._triggers import read_line, read_triggers, trigger_channels
+from .._events._choosing import check_events, find_codes, names_in, once_each
 from .._text import listing, note
 from .._typing import Array
 from ._channel_types import (
@@ -145,12 +128,12 @@ def make_epochs(
     asked = asked if isinstance(asked, Mapping | None) else list(asked)
     info = with_header_facts(raw)
     guesses = _name_inputs(info, stim_channel)
-    given = None if events is None else _checked(events)
-    found, labels, event_id = _find_events(raw, info, given, asked, stim_channel)
+    given = None if events is None else check_events(events)
+    found, labels, event_id = find_codes(raw, info, given, asked, stim_channel)
     metadata = _for_each_event(metadata, labels.index, len(found.names))
     labels = once_each(found, labels, "event_id")
 
-    bad, breaks = find_marked(raw, _words(asked))
+    bad, breaks = find_marked(raw, names_in(asked))
     if asked is None and given is None:
         tell_lookalikes(raw)
     first, length = window_in_samples(tmin, tmax, info["sfreq"])
@@ -193,80 +176,6 @@ def make_epochs(
             "padding on each side, which make_preprocessor() or Crop() takes off."
         )
     return epochs
-
-
-def _checked(events: Any) -> Array:
-    """Raise unless these are events as MNE has them."""
-    events = np.asarray(events)
-    if not events.size:
-        raise ValueError("No events were given: the array is empty.")
-    if events.ndim != 2 or events.shape[1] != 3 or events.dtype.kind not in "iu":
-        raise ValueError(
-            "events must be integers of shape (n_events, 3), as mne.find_events gives. "
-            "To choose events by name, use event_id=..."
-        )
-    return events.astype(np.int64)
-
-
-def _words(asked: Any) -> list[str]:
-    """List the names in an event_id."""
-    return [item for item in asked or () if isinstance(item, str)]
-
-
-def _find_events(
-    raw: mne.io.BaseRaw,
-    info: mne.Info,
-    given: Array | None,
-    asked: Any,
-    channel: str | None,
-) -> tuple[Events, pd.Series, dict[str, int]]:
-    """Return all events, the names of the wanted ones by position, and their codes."""
-    if given is None:
-        sources = _sources(raw, info, asked, channel)
-    else:
-        names = map(str, given[:, 2])
-        sources = [Events("events", given[:, 0] - raw.first_samp, names)]
-    events, tried = find_source(
-        sources,
-        lambda own: [*map(bool, match_codes(asked, own)), asked not in ([], {})],
-    )
-    if not len(events.names):
-        raise ValueError(
-            "No events were found in the annotations or a stimulus channel. Pass "
-            "`events`, or name the channel in `stim_channel`: the channels are "
-            f"{listing(info['ch_names'], 70)}."
-        )
-    if tried:
-        noted = [own for own in tried if own.source == ANNOTATIONS]
-        if not (noted and (event_id := by_place(noted[0], asked))):
-            coded = [own for own in tried if own.source != ANNOTATIONS]
-            raise no_such_codes(asked, noted + coded[:1])
-        events, asked = noted[0], event_id
-    events.tell_guesses(events.names)
-    return events, *choose_codes(events, asked)
-
-
-def _sources(
-    raw: mne.io.BaseRaw, info: mne.Info, asked: Any, channel: str | None
-) -> Iterable[Events]:
-    """List the places where the events may be, the likeliest first."""
-    sfreq = info["sfreq"]
-
-    def on_lines(names: list[str]) -> Iterator[Events]:  # which are read only if needed
-        ways = {
-            name: read_triggers(read_line(raw, name), sfreq, name) for name in names
-        }
-        yield from trigger_events(ways, apart=False)
-
-    if channel is not None:
-        return on_lines([channel])
-    lines = on_lines(trigger_channels(info))
-    noted = annotation_events(raw).tidied(_words(asked), sfreq)
-    if asked is None:
-        return islice(likeliest_first(noted, lines), 1)
-    names = set(noted.names) if isinstance(asked, Mapping) else set(_words(asked))
-    has_codes = not set(asked) <= names
-    return chain(islice(lines, 1 if has_codes else 0), [noted], lines)
 
 
 def _name_inputs(info: mne.Info, stim_channel: str | None) -> dict[str, TypeGuess]:

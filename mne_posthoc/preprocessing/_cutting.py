@@ -21,7 +21,7 @@ from .._events._triggers import (
 from .._text import listing, note
 from .._typing import Array
 from ._channels import rows_of
-from ._filter import FILTERED, butterworth
+from ._filter import FILTERED, butterworth, edges_to_apply
 
 
 class Span(NamedTuple):
@@ -154,18 +154,6 @@ def with_band(info: mne.Info, highpass: float, lowpass: float) -> mne.Info:
     """Return an info that says these filters were applied."""
     band = {"highpass": float(highpass), "lowpass": float(lowpass)}
     return mne.Info({**info.copy(), **band})
-
-
-def edges_to_apply(
-    info: mne.Info, l_freq: float | None, h_freq: float | None
-) -> tuple[float | None, float | None]:
-    """Leave out the edges that the recording meets already."""
-    # FIF files keep these in single precision.
-    if l_freq and info["highpass"] >= l_freq * (1 - 1e-6):
-        l_freq = None
-    if h_freq and min(info["lowpass"], info["sfreq"] / 2) <= h_freq * (1 + 1e-6):
-        h_freq = None
-    return l_freq, h_freq
 
 
 def cut_epochs(

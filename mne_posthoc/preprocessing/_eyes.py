@@ -93,7 +93,7 @@ class EOGRegressor(Step):
         self.optional = optional
 
     def _fit(self, epochs: mne.BaseEpochs) -> str:
-        eog, notes = find_eog(epochs, self.eog)
+        eog, notes = _find_eog(epochs, self.eog)
         names = [n for n in names_of(epochs.info, SENSOR_TYPES) if n not in eog]
         if not names:
             raise CannotApply("There are no good EEG or MEG channels to correct.")
@@ -134,7 +134,7 @@ class EOGRegressor(Step):
         restore_baseline(epochs)
 
 
-def find_eog(
+def _find_eog(
     epochs: mne.BaseEpochs, eog: str | Sequence[str] | None
 ) -> tuple[list[str], list[str]]:
     """Name the usable eye channels; also return remarks on the others."""
@@ -268,11 +268,11 @@ class ICACleaner(Step):
                 f"threshold is a correlation between 0 and 1, got {self.threshold!r}."
             )
         info = epochs.info
-        eog, notes = find_eog(epochs, self.eog)
+        eog, notes = _find_eog(epochs, self.eog)
         names = names_of(info, SENSOR_TYPES)
         if len(names) < 2:
             raise CannotApply("ICA needs at least two good EEG or MEG channels.")
-        both, sfreq = training_copy(window_data(epochs, names + eog), info["sfreq"])
+        both, sfreq = _training_copy(window_data(epochs, names + eog), info["sfreq"])
         data, eyes = both[:, : len(names)], both[:, len(names) :]
         kinds = np.array(info.get_channel_types(rows_of(info, names)))
         ica = mne.preprocessing.ICA(
@@ -341,7 +341,7 @@ class ICACleaner(Step):
         restore_baseline(epochs)
 
 
-def training_copy(data: Array, sfreq: float) -> tuple[Array, float]:
+def _training_copy(data: Array, sfreq: float) -> tuple[Array, float]:
     """Take out drift and line noise, which mislead ICA, and the samples to spare."""
     if sfreq > 2.5 * _LOW_PASS:
         sos = butter(4, _LOW_PASS, fs=sfreq, output="sos")

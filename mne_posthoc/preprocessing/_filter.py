@@ -95,14 +95,14 @@ class Filter(Step):
             raise CannotApply("There are no data channels. Use `set_channel_types`.")
         low, high, notes = self.l_freq, self.h_freq, []
         if self.optional:
-            # FIF files keep these in single precision.
-            if low and info["highpass"] >= low * (1 - 1e-6):
+            needs_low, needs_high = edges_to_apply(info, low, high)
+            if low and not needs_low:
                 notes.append(f"Already high-passed at {info['highpass']:g} Hz.")
                 low = None
-            elif low and (reason := too_short(epochs, low)):
+            elif low and (reason := _too_short(epochs, low)):
                 notes.append(f"No high-pass. {reason}")
                 low = None
-            if high and min(info["lowpass"], info["sfreq"] / 2) <= high * (1 + 1e-6):
+            if high and not needs_high:
                 notes.append(f"Already low-passed at {info['lowpass']:g} Hz.")
                 high = None
         if not (low or high):
@@ -118,9 +118,16 @@ class Filter(Step):
         return " ".join([f"Zero-phase {' and '.join(edges)}.", *notes])
 
     def _apply(self, epochs: mne.BaseEpochs) -> None:
-        if self.l_freq_ and (reason := too_short(epochs, self.l_freq_)):
+        if self.l_freq_ and (reason := _too_short(epochs, self.l_freq_)):
             warnings.warn(reason, RuntimeWarning, stacklevel=4)
-        band_pass(epochs, self.l_freq_, self.h_freq_, self.order, self.method)
+        epochs.filter(
+            self.l_freq_,
+            self.h_freq_,
+            picks=names_of(epochs.info, FILTERED, bads=True),
+            method=self.method,
+            iir_params=butterworth(self.order) if self.method == "iir" else None,
+            verbose="warning",
+        )
         restore_baseline(epochs)
 
 
@@ -135,7 +142,19 @@ def check_band(l_freq: float | None, h_freq: float | None) -> None:
         )
 
 
-def too_short(epochs: mne.BaseEpochs, l_freq: float) -> str | None:
+def edges_to_apply(
+    info: mne.Info, l_freq: float | None, h_freq: float | None
+) -> tuple[float | None, float | None]:
+    """Leave out the edges that the recording meets already."""
+    # FIF files keep these in single precision.
+    if l_freq and info["highpass"] >= l_freq * (1 - 1e-6):
+        l_freq = None
+    if h_freq and min(info["lowpass"], info["sfreq"] / 2) <= h_freq * (1 + 1e-6):
+        h_freq = None
+    return l_freq, h_freq
+
+
+def _too_short(epochs: mne.BaseEpochs, l_freq: float) -> str | None:
     """Say why a high-pass would distort these epochs, or return None."""
     length = epochs.tmax - epochs.tmin
     if (
@@ -154,21 +173,3 @@ def too_short(epochs: mne.BaseEpochs, l_freq: float) -> str | None:
 def butterworth(order: int) -> dict[str, Any]:
     """Describe the filter to MNE."""
     return {"order": order, "ftype": "butter", "output": "sos"}
-
-
-def band_pass(
-    inst: Any,
-    l_freq: float | None,
-    h_freq: float | None,
-    order: int = 4,
-    method: str = "iir",
-) -> None:
-    """Filter the data and EOG channels of Raw or Epochs in place."""
-    inst.filter(
-        l_freq,
-        h_freq,
-        picks=names_of(inst.info, FILTERED, bads=True),
-        method=method,
-        iir_params=butterworth(order) if method == "iir" else None,
-        verbose="warning",
-    )

@@ -6,7 +6,7 @@ from mne_posthoc.cli import main
 from mne_posthoc.cli._console import Notes
 from mne_posthoc.cli._decode import trial_options
 from mne_posthoc.cli._parser import make_parser
-from mne_posthoc.io._recordings._sources import find_sources
+from mne_posthoc.io._recordings._files import find_sources
 from mne_posthoc.io._trials._study import gather
 
 

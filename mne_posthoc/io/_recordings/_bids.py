@@ -16,10 +16,20 @@ from ..._text import listing, note
 from ..._typing import Array
 from ...preprocessing._channel_types import set_types, type_in_name
 from .._tables._file import read_table
-from .._tables._table import Table, as_text
-from .._tables._values import is_missing, parse_column, parse_columns, read_numbers
-from ._open import natural_order, read_recording, reading
-from ._recording import ReadingOptions, Recording, set_spans
+from .._tables._table import (
+    Table,
+    as_text,
+    is_missing,
+    parse_column,
+    parse_columns,
+    read_numbers,
+)
+from ._recording import (
+    ReadingOptions,
+    Recording,
+    explaining,
+    set_spans,
+)
 
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd"]
 # As the value of a trial, "bad", "edge" and -99 are a stimulus or a rating.
@@ -100,19 +110,18 @@ def _events_file(run: Any) -> Path | None:
     return run.find_matching_sidecar("events", ".tsv", on_error="ignore")
 
 
-def read_bids_run(run: Any, options: ReadingOptions) -> Recording:
-    """Open one run with its channel types and positions, and its events.tsv."""
+def add_sidecars(recording: Recording, run: Any, options: ReadingOptions) -> None:
+    """Give an open run its channel types and positions, and its events.tsv."""
     import mne_bids
 
-    recording = read_recording(Path(run.fpath), options)
     if not recording.is_continuous:
         _describe_channels(recording, run, options)
-        return recording
+        return
     # MNE-BIDS replaces the annotations, and with them those of the breaks.
     own = list_annotations(recording.data).itertuples(index=False)
     spans = [(start, stop, name) for name, start, stop in own]
     try:
-        with reading(run.fpath) as settled:
+        with explaining(run.fpath) as settled:
             settled.append("Omitted")  # events.tsv is read in full below
             recording.data = mne_bids.read_raw_bids(run, _without_text(run))
     except ValueError as error:  # the recording itself has been read, so it is sound
@@ -125,11 +134,8 @@ def read_bids_run(run: Any, options: ReadingOptions) -> Recording:
         table = read_table(path, "onset", encoding=options.encoding)
         recording.table = table = table.without_empty_rows()
         spans = [span for span in spans if role_of(span[2]) != "bad"]
-        marked = _marked(table, recording.data.info["sfreq"])
-    else:
-        marked = []
-    set_spans(recording.data, spans + marked)
-    return recording
+        spans += _marked(table, recording.data.info["sfreq"])
+    set_spans(recording.data, spans)
 
 
 def _describe_channels(recording: Recording, run: Any, options: ReadingOptions) -> None:
@@ -207,3 +213,8 @@ def list_bids_events(recording: Recording) -> Events:
     names = [name or "event" for name in _names(table)]
     samples = np.maximum(samples, NO_SAMPLE)
     return Events(table.path.name, samples, names, parse_columns(table, "."), table)
+
+
+def natural_order(name: str) -> list[Any]:
+    """Give a sort key that puts sub-2 before sub-10."""
+    return [int(s) if s.isdecimal() else s for s in re.split(r"(\d+)", name)]

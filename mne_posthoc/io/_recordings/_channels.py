@@ -83,7 +83,7 @@ def match_montage(inst: Any, montage: Any = None, *, on_missing: str = "warn") -
 
 def montage_for(info: mne.Info, montage: Any) -> tuple[Any, list[str]]:
     """Return a montage under the recording's names, and the names that it lacks."""
-    known = load_montage(montage).get_positions()
+    known = _load_montage(montage).get_positions()
     positions = known.pop("ch_pos")
     names = [info["ch_names"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
     if not names:
@@ -125,7 +125,7 @@ def likely_montage(names: Sequence[str]) -> str | None:
     return None
 
 
-def load_montage(montage: Any) -> mne.channels.DigMontage:
+def _load_montage(montage: Any) -> mne.channels.DigMontage:
     """Turn a name or a file into a montage."""
     if isinstance(montage, mne.channels.DigMontage):
         return montage

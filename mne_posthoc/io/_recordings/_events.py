@@ -19,15 +19,14 @@ from ..._events._sources import (
     trigger_events,
 )
 from ..._events._triggers import read_line, read_triggers, trigger_channels
-from ..._text import fold, listing
+from ..._text import listing
 from ...preprocessing._channel_types import (
     is_scalp_name,
     measure_steps,
     sample_windows,
     type_in_name,
 )
-from .._tables._table import as_text
-from .._tables._values import is_missing
+from .._tables._table import as_text, find_column, is_missing
 from ._bids import list_bids_events
 from ._channels import find_channels, guess_types
 from ._recording import Recording
@@ -116,11 +115,11 @@ def _own_events(recording: Recording) -> Events:
 def by_column(events: Events, column: str) -> Events:
     """Name the events by one of their fields. Those without a value are no events."""
     there = [] if events.fields is None else list(events.fields)
-    found = [name for name in there if fold(name) == fold(column)]
+    found = find_column(there, column)
     if not found or events.fields is None:
         have = f"they have {listing(there, 40)}" if there else "they have no fields"
         raise ValueError(f"The events have no column {column!r}: {have}.")
-    cells = events.fields[column if column in found else found[0]]
+    cells = events.fields.iloc[:, found[0]]
     names = ["" if pd.isna(cell) else as_text(cell) for cell in cells]
     names = ["" if is_missing(name) else name for name in names]
     return replace(events, source=f"the column {column!r}", names=names)

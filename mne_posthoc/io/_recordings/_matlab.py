@@ -52,62 +52,62 @@ _TYPES |= dict.fromkeys(("headloc", "headloc_gof", "adc", "clock", "reserved"), 
 _FIELD_UNITS = {"fT": 1e-15, "fT/cm": 1e-13, "T/cm": 1e2, "fT/mm": 1e-12, "T/mm": 1e3}
 
 
-def read_mat(path: Path, names: list[str] | None = None) -> dict[str, Any]:
+def _read_mat(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     """Read some variables or all, and raise if the file ends within one."""
     with path.open("rb") as file:
         head = file.read(128)
         if head.startswith(b"MATLAB 7.3"):
             import pymatreader
 
-            return pymatreader.read_mat(path, names, ignore_fields=["previous"])
+            return pymatreader._read_mat(path, names, ignore_fields=["previous"])
         order = {b"IM": "<", b"MI": ">"}.get(head[126:])
         while order and len(tag := file.read(8)) == 8:
             check_size(path, file.seek(struct.unpack(f"{order}2I", tag)[1], 1))
     return loadmat(path, variable_names=names, simplify_cells=True)
 
 
-def as_items(value: Any) -> list[Any]:
+def _as_items(value: Any) -> list[Any]:
     """List a cell array or a vector, which comes as its item if it has only one."""
     if isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
         return list(value)
     return [value]
 
 
-def as_records(array: Any, key: str, count: int | None = None) -> list[dict[str, Any]]:
+def _as_records(array: Any, key: str, count: int | None = None) -> list[dict[str, Any]]:
     """List a struct array, which may come as one dict, or as a dict of lists.
 
     The field ``key`` has one value in each struct, unless their ``count`` is known.
     """
     if not isinstance(array, dict):
-        return [item for item in as_items(array) if isinstance(item, dict)]
-    if (count or len(as_items(array.get(key)))) <= 1:
+        return [item for item in _as_items(array) if isinstance(item, dict)]
+    if (count or len(_as_items(array.get(key)))) <= 1:
         return [array]
-    columns = {name: as_items(values) for name, values in array.items()}
+    columns = {name: _as_items(values) for name, values in array.items()}
     n = count or len(columns[key])
     columns = {name: values for name, values in columns.items() if len(values) == n}
     return [{name: values[i] for name, values in columns.items()} for i in range(n)]
 
 
-def as_scalar(value: Any) -> str | float:
+def _as_scalar(value: Any) -> str | float:
     """Return text or a number; NaN for what is empty or holds more."""
     if isinstance(value, list | np.ndarray):
         items = np.ravel(np.asarray(value, dtype=object))
-        return as_scalar(items[0]) if len(items) == 1 else np.nan
+        return _as_scalar(items[0]) if len(items) == 1 else np.nan
     if isinstance(value, str):
         return value.strip() or np.nan
     return float(value) if isinstance(value, int | float | np.number) else np.nan
 
 
-def as_name(value: Any) -> str:
+def _as_name(value: Any) -> str:
     """Write an event's type, so that the number 11.0 is "11"."""
-    value = as_scalar(value)
+    value = _as_scalar(value)
     return "" if pd.isna(value) else as_text(value)
 
 
-def as_fields(records: list[dict[str, Any]], without: tuple[str, ...]) -> pd.DataFrame:
+def _as_fields(records: list[dict[str, Any]], without: tuple[str, ...]) -> pd.DataFrame:
     """Tabulate the fields that hold anything."""
     rows = [
-        {name: as_scalar(value) for name, value in own.items() if name not in without}
+        {name: _as_scalar(value) for name, value in own.items() if name not in without}
         for own in records
     ]
     return pd.DataFrame(rows, index=range(len(rows))).dropna(axis=1, how="all")
@@ -115,30 +115,30 @@ def as_fields(records: list[dict[str, Any]], without: tuple[str, ...]) -> pd.Dat
 
 def read_eeglab(path: Path, reading: ReadingOptions) -> Recording:
     """Open a .set file, whose name does not tell epochs from continuous data."""
-    content = read_mat(path, _VARIABLES + _SIZES)
+    content = _read_mat(path, _VARIABLES + _SIZES)
     content = content.get("EEG", content)
     sizes = [int(content.get(key, 1)) for key in _SIZES]
     if (samples := path.with_suffix(".fdt")).exists():
         check_size(samples, 4 * int(np.prod(sizes)))
-    events = as_records(content.get("event"), "latency")
+    events = _as_records(content.get("event"), "latency")
     if sizes[2] > 1:
         recording = Recording(_read_epochs(path, content, events), "EEGLAB")
     else:
         recording = Recording(mne.io.read_raw_eeglab(path), "EEGLAB")
         _add_events(recording, events)
-    channels = as_records(content.get("chanlocs"), "labels")
+    channels = _as_records(content.get("chanlocs"), "labels")
     names = recording.data.ch_names
     types = {
-        n: as_name(own.get("type")) for n, own in zip(names, channels, strict=False)
+        n: _as_name(own.get("type")) for n, own in zip(names, channels, strict=False)
     }
     recording.guesses = by_header(types, type_in_header, "the header")
-    recording.reference = as_name(content.get("ref")) or None
+    recording.reference = _as_name(content.get("ref")) or None
     return recording
 
 
 def _number(record: dict[str, Any], key: str) -> float:
     """Return a field that should be a number, or NaN."""
-    value = as_scalar(record.get(key))
+    value = _as_scalar(record.get(key))
     return np.nan if isinstance(value, str) else value
 
 
@@ -147,8 +147,8 @@ def _add_events(recording: Recording, events: list[dict[str, Any]]) -> None:
     events = [own for own in events if np.isfinite(_number(own, "latency"))]
     events.sort(key=lambda own: _number(own, "latency"))
     samples = np.round([_number(own, "latency") - 1 for own in events])
-    names = [as_name(own.get("type")) or "unnamed" for own in events]
-    fields = as_fields(events, _BOOKKEEPING)
+    names = [_as_name(own.get("type")) or "unnamed" for own in events]
+    fields = _as_fields(events, _BOOKKEEPING)
     recording.events = Events("EEGLAB's events", samples, names, fields)
 
 
@@ -161,7 +161,7 @@ def _read_epochs(
     records: list[dict[str, Any]] = []
     names, n_off, spliced = [], 0, []
     for listed in _events_by_epoch(content, events, zeros):
-        roles = [(abs(at), own, role_of(as_name(own["type"]))) for at, own in listed]
+        roles = [(abs(at), own, role_of(_as_name(own["type"]))) for at, own in listed]
         spliced.append(any(r == "break" and at > 1.5 for at, _, r in roles))
         found = [(at, own) for at, own, role in roles if role == "event"]
         if all(at > 1.5 for at, _ in found):  # the stimulus may be the word "bad"
@@ -169,11 +169,11 @@ def _read_epochs(
         nearest = min((at for at, _ in found), default=np.inf)
         n_off += nearest > 1.5
         own = [record for at, record in found if at < nearest + 0.5]
-        tags = dict.fromkeys(filter(None, (as_name(record["type"]) for record in own)))
+        tags = dict.fromkeys(filter(None, (_as_name(record["type"]) for record in own)))
         names.append("/".join(tags) or "unknown")
         records.append({})
         for record in reversed(own):
-            records[-1] |= {k: v for k, v in record.items() if pd.notna(as_scalar(v))}
+            records[-1] |= {k: v for k, v in record.items() if pd.notna(_as_scalar(v))}
     if n_off:
         note(
             f"{n_off} epochs of {path} have no event at time zero. They are named by "
@@ -182,7 +182,7 @@ def _read_epochs(
     samples = _first_samples(content, records)
     table, event_id = as_events(np.round(zeros) if samples is None else samples, names)
     epochs = mne.read_epochs_eeglab(path, table, event_id)
-    if (fields := as_fields(records, _BOOKKEEPING)).shape[1]:
+    if (fields := _as_fields(records, _BOOKKEEPING)).shape[1]:
         epochs.metadata = fields
     return without_broken(epochs, spliced, "a boundary")
 
@@ -198,10 +198,10 @@ def _events_by_epoch(
         if 0 <= number < len(zeros) and np.isfinite(latency):
             event = {"type": ""} | event
             listed[int(number)].append((latency - zeros[int(number)], event))
-    for index, epoch in enumerate(as_records(content.get("epoch"), "", len(zeros))):
-        own = {k[5:]: as_items(v) for k, v in epoch.items() if k.startswith("event")}
+    for index, epoch in enumerate(_as_records(content.get("epoch"), "", len(zeros))):
+        own = {k[5:]: _as_items(v) for k, v in epoch.items() if k.startswith("event")}
         whole = {k: v for k, v in epoch.items() if not k.startswith("event")}
-        times = [as_scalar(time) for time in own.get("latency", [])]
+        times = [_as_scalar(time) for time in own.get("latency", [])]
         if times and "type" in own and all(np.isfinite(times)):
             # This list is in milliseconds, which other programs get right more often.
             known = listed[index] if len(listed[index]) == len(times) else None
@@ -222,7 +222,7 @@ def _first_samples(
     content: dict[str, Any], records: list[dict[str, Any]]
 ) -> Array | None:
     """Return where the epochs lay in the continuous data, if the file still knows."""
-    originals = as_records(content.get("urevent"), "latency")
+    originals = _as_records(content.get("urevent"), "latency")
     numbers = np.array([_number(record, "urevent") for record in records])
     if not ((numbers >= 1) & (numbers <= len(originals))).all():
         return None
@@ -232,9 +232,9 @@ def _first_samples(
 
 def read_fieldtrip(path: Path, reading: ReadingOptions) -> Recording:
     """Open the one variable that has FieldTrip's fields."""
-    variables = {k: v for k, v in read_mat(path).items() if not k.startswith("__")}
+    variables = {k: v for k, v in _read_mat(path).items() if not k.startswith("__")}
     content = _choose(path, variables, reading.stream)
-    names = [as_name(label) for label in as_items(content["label"])]
+    names = [_as_name(label) for label in _as_items(content["label"])]
     trials, times = _trials_of(content, len(names))
     sfreq = float(np.ravel(content.get("fsample", 1 / np.diff(times[0]).mean()))[0])
     types, units = (_by_channel(content, key) for key in ("chantype", "chanunit"))
@@ -278,9 +278,9 @@ def _trials_of(
     content: dict[str, Any], n_channels: int
 ) -> tuple[list[Array], list[Array]]:
     """List each trial's data and times, also from ft_timelockanalysis' one array."""
-    trials, times = content["trial"], as_items(content["time"])
+    trials, times = content["trial"], _as_items(content["time"])
     if np.ndim(times[0]):
-        trials = as_items(trials)
+        trials = _as_items(trials)
     else:
         trials = list(np.reshape(trials, (-1, n_channels, len(times))))
         times = [np.array(times)] * len(trials)
@@ -292,7 +292,9 @@ def _by_channel(content: dict[str, Any], key: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for holder in (content.get(name) for name in ("grad", "hdr")):
         if isinstance(holder, dict) and key in holder and "label" in holder:
-            labels, values = (map(as_name, as_items(holder[k])) for k in ("label", key))
+            labels, values = (
+                map(_as_name, _as_items(holder[k])) for k in ("label", key)
+            )
             found |= dict(zip(labels, values, strict=False))
     return found
 
@@ -345,7 +347,7 @@ def _as_epochs(
         metadata = pd.DataFrame(columns.astype(float))
         metadata.columns = [f"trialinfo{index + 1}" for index in metadata]
         if (metadata["trialinfo1"] % 1 == 0).all():
-            names = list(map(as_name, metadata["trialinfo1"]))
+            names = list(map(_as_name, metadata["trialinfo1"]))
     events, event_id = as_events(samples, names)
     epochs = mne.EpochsArray(
         data, info, events, first / sfreq, event_id, metadata=metadata
@@ -362,9 +364,9 @@ def _as_epochs(
 def _read_events(array: Any, first: int) -> Events:
     """Read what ft_read_event gives. An event is named by its value, or its type."""
     rows = [
-        (sample - first, as_name(own.get("value")), as_name(own.get("type")))
-        for own in as_records(array, "sample")
-        if isinstance(sample := as_scalar(own.get("sample")), float) and sample >= 0
+        (sample - first, _as_name(own.get("value")), _as_name(own.get("type")))
+        for own in _as_records(array, "sample")
+        if isinstance(sample := _as_scalar(own.get("sample")), float) and sample >= 0
     ]
     table = pd.DataFrame(sorted(rows), columns=["sample", "value", "type"])
     names = table["value"].where(table["value"] != "", table["type"])

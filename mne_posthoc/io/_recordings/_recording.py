@@ -1,6 +1,9 @@
-"""An open recording, with what its format says beyond MNE's object."""
+"""An open recording, what the readers share, and errors that name file and cause."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +19,16 @@ from .._tables._table import Table
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 _SPELLINGS = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "nano": "n"}
+# MNE warns of these and returns what it could read, which would lose trials.
+_CUT_OFF = re.compile(r"Invalid tag with only|tag directory missing")
+_PACKAGE = re.compile(r"pip install ([\w-]+)|module named '(\w+)")
+# What does not matter here, or is dealt with.
+_SETTLED = re.compile(
+    r"naming conventions|'boundary' events|Channels contain different|Highpass cutoff"
+    r"|meas(urement)? date|Limited \d+ annot|Unknown types found"
+    r"|Not setting position|participants\.tsv"
+    r"|Did not find any (channels\.tsv|\w+\.json|event code)"
+)
 _SPELLINGS |= {"volts": "v", "volt": "v", " ": ""}
 
 
@@ -143,3 +156,43 @@ def by_header(
     """Make a guess for each channel whose text in the header shows its type."""
     kinds = {name: kind_of(text) for name, text in texts.items()}
     return {name: TypeGuess(kind, what) for name, kind in kinds.items() if kind}
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[list[str]]:
+    """Turn whatever goes wrong while reading into one error that names the file.
+
+    The warnings that contain a text from the yielded list are not passed on.
+    """
+    failure, settled = None, ["Omitted 1 annot"]  # often one just after the last sample
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        try:
+            yield settled
+        except Unreadable:
+            raise
+        except Exception as error:  # each format's parser fails in its own way
+            failure = error
+    texts = [str(w.message).strip() for w in caught if w.category is RuntimeWarning]
+    if signs := list(filter(_CUT_OFF.search, texts)):
+        raise cut_off(path, signs[0]) from failure
+    if failure is not None:
+        raise _explain(path, failure) from failure
+    for text in dict.fromkeys(texts):
+        if not (_SETTLED.search(text) or any(part in text for part in settled)):
+            note(text if str(path) in text else f"{path}: {text}")
+
+
+def _explain(path: Path, error: Exception) -> Exception:
+    """Name the missing package or file, or else pass on what the reader said."""
+    text = " ".join(str(error).split()) or type(error).__name__
+    found = _PACKAGE.search(text)
+    if found or isinstance(error, ImportError):
+        name = (found[1] or found[2]) if found else getattr(error, "name", None)
+        cure = f"the package {name}. Run 'pip install {name}'." if name else text
+        return ImportError(f"Reading {path} needs {cure}")
+    if isinstance(error, FileNotFoundError):
+        return FileNotFoundError(f"{path} needs a file that is not there: {text}")
+    if isinstance(error, EOFError):
+        return cut_off(path, text)
+    return ValueError(f"{path} cannot be read: {text}")

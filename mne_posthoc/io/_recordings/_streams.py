@@ -25,9 +25,8 @@ from ...preprocessing._channel_types import (
     type_in_header,
     type_in_name,
 )
-from .._tables._file import decode
-from .._tables._table import HEAD, TOTAL, as_text, trim
-from .._tables._values import is_missing
+from .._tables._file import HEAD, TOTAL, decode_text
+from .._tables._table import as_text, is_missing, trim
 from ._recording import (
     ReadingOptions,
     Recording,
@@ -57,7 +56,7 @@ _SPELLING = str.maketrans("\u2212", "-", "\u00a0\u202f ")
 
 
 @dataclass(frozen=True)
-class Clock:
+class _Clock:
     """The time stamps of a stream that arrives in packets, early or late.
 
     Attributes
@@ -106,14 +105,14 @@ class Clock:
         return samples
 
 
-def measure_rate(stamps: Array) -> float:
+def _measure_rate(stamps: Array) -> float:
     """Measure the rate between the gaps, and round it to the one that was meant."""
     lag = max(min(len(stamps) // 8, 240), 1)
     step = np.median(stamps[lag:] - stamps[:-lag]) / lag
     if not step > 0:
         raise ValueError("its time stamps do not increase")
     steps = np.diff(stamps)
-    rate = 1 / np.delete(steps, Clock(stamps, 1 / step).gaps - 1).mean()
+    rate = 1 / np.delete(steps, _Clock(stamps, 1 / step).gaps - 1).mean()
     usual = _USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()]
     if abs(usual / rate - 1) < 0.01:
         return float(usual)
@@ -132,10 +131,10 @@ def read_xdf(path: Path, reading: ReadingOptions) -> Recording:
         note(f"{path} was not closed by the recorder, so its end may be missing.")
     start = stream["time_stamps"][0]
     stamps, sfreq = stream["time_stamps"] - start, _rate(stream)
-    if abs((measured := measure_rate(stamps)) - sfreq) > 0.02 * sfreq:
+    if abs((measured := _measure_rate(stamps)) - sfreq) > 0.02 * sfreq:
         note(f"{path} says {sfreq:g} Hz, but its time stamps give {measured:g} Hz.")
         sfreq = measured
-    clock = Clock(stamps, reading.sfreq or sfreq)
+    clock = _Clock(stamps, reading.sfreq or sfreq)
     data = np.array(stream["time_series"], dtype=float).T
     channels = _child(_child(stream["info"], "desc"), "channels").get("channel", [])
     channels = channels if len(channels) == len(data) else [{}] * len(data)
@@ -241,7 +240,7 @@ def is_headband(path: Path) -> bool:
     try:
         if b"\0" not in content[:200]:  # a character may have been cut in two
             content = content.decode("ascii", "ignore").encode()
-        return _find_header(decode(path, content, None)[0]) is not None
+        return _find_header(decode_text(path, content, None)[0]) is not None
     except ValueError:
         return False
 
@@ -278,7 +277,7 @@ def _find_header(text: str) -> _TextHeader | None:
 
 def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     """Read the samples, their time stamps and their markers."""
-    text, _ = decode(path, path.read_bytes(), reading.encoding)
+    text, _ = decode_text(path, path.read_bytes(), reading.encoding)
     layout = _find_header(text)
     assert layout is not None
     frame = _read_rows(path, text, layout)
@@ -432,7 +431,7 @@ def _read_stamps(path: Path, column: pd.Series) -> Array:
 
 def _make_clock(
     path: Path, stamps: Array | None, is_sample: Array, rate: float | None
-) -> Clock:
+) -> _Clock:
     """Take the rate from the user or the header, or else from the time stamps."""
     even = np.arange(is_sample.sum()) / (rate or 1)
     # Stamps that a spreadsheet rounded, or that count samples, cannot show a gap.
@@ -447,11 +446,11 @@ def _make_clock(
                 f"{path} has no time stamps that tell its sampling rate. Give it with "
                 "`sfreq`."
             )
-        return Clock(even, rate)
-    measured = measure_rate(stamps)
+        return _Clock(even, rate)
+    measured = _measure_rate(stamps)
     if rate is None:
         note(f"Going by its time stamps, {path} has {measured:g} Hz; `sfreq` sets it.")
     elif abs(measured / rate - 1) > 0.02:
         note(f"{path} is read at {rate:g} Hz, but its stamps give {measured:g} Hz.")
-        return Clock(stamps * measured / rate, rate)
-    return Clock(stamps, rate or measured)
+        return _Clock(stamps * measured / rate, rate)
+    return _Clock(stamps, rate or measured)

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..._text import note
-from .._recordings._sources import SIMULATED
+from .._recordings._files import SIMULATED
 
 _OWN = (
     "model.h5",

@@ -16,7 +16,7 @@ from ..._text import note
 from ...evaluation import Study
 from ...evaluation._compare import score_table, summary_table
 from .._models import write_model
-from .._recordings._sources import path_of
+from .._recordings._files import path_of
 from .._trials._runs import identify
 from .._trials._study import StudyTrials
 from ._analysis import Results, choose_models, mean_pattern

@@ -6,28 +6,14 @@ import io
 import re
 import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ..._text import fold, listing
-from ._table import (
-    HEAD,
-    MAX_BYTES,
-    MAX_CELLS,
-    MAX_ROWS,
-    Row,
-    Table,
-    as_text,
-    below_header,
-    find_header,
-    likely_header,
-    no_column,
-    too_large,
-    trim,
-)
+from ._table import Cell, Row, Table, as_text, no_column, trim
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -39,6 +25,18 @@ _MARKS = (
 
 _PRESENTATION = re.compile(r"\s*Scenario -[^\n]*\n\s*Logfile written")
 _EPRIME = re.compile(r"\s*\*\*\* Header Start \*\*\* *[\r\n]")
+
+MAX_BYTES = 20_000_000
+MAX_ROWS = 200_000
+MAX_CELLS = 10_000_000
+HEAD = 100  # the header is among this many first rows
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(in )?([mµμu]?(s|v|secs?\.?)|(milli)?se[ck][ou]nde?[ns]|min|k?hz"
+    r"|[cm]m|px|pixels|deg|degrees|db|a\.?u\.?|%|°|#|count|years)"
+)
+_WORD = re.compile(r"(?!(n/?a|nan|none|null)$)[^\W\d].*")
+TOTAL = re.compile(r"(totals?|sum|mean|average|median|sd|std):?")
+_NUMERAL = re.compile(r"[+\-\u2212]?[.,]?\d[\d.,]*(e[+-]?\d+)?")
 
 
 def read_table(
@@ -55,14 +53,14 @@ def read_table(
     with path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise too_large(path)
+        raise _too_large(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(
             f"{path} is an old (.xls) or password-protected workbook. Save it as xlsx "
             "or CSV."
         )
     if content.startswith(b"PK\x03\x04"):
-        return read_workbook(path, content, column, sheet)
+        return _read_workbook(path, content, column, sheet)
     return read_text(path, content, column, encoding, sheet)
 
 
@@ -74,8 +72,8 @@ def read_text(
     sheet: str | None,
 ) -> Table:
     """Split text at the delimiter that shows the column in the widest header."""
-    text, guessed = decode(path, content, encoding)
-    if (log := read_log(path, text, column, sheet)) is not None:
+    text, guessed = decode_text(path, content, encoding)
+    if (log := _read_log(path, text, column, sheet)) is not None:
         return replace(log, guessed_encoding=guessed)
     delimiters = "\t;,|"
     if hint := re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE):
@@ -84,22 +82,22 @@ def read_text(
     widths = {
         delimiter: len(head[start][1])
         for delimiter, head in heads.items()
-        if (start := find_header(head, column)) is not None
+        if (start := _find_header(head, column)) is not None
     }
     if not widths:
-        raise no_column(path, column, likely_header(heads.values()), guessed)
+        raise no_column(path, column, _likely_header(heads.values()), guessed)
     delimiter = max(widths, key=widths.__getitem__)
     # A spreadsheet may write a million empty rows below the last filled one.
     text = text.rstrip(f"{delimiter} \r\n")
     rows = list(islice(_split(path, text, delimiter, True), MAX_ROWS + HEAD + 1))
     if len(rows) > MAX_ROWS + HEAD:
-        raise too_large(path)
+        raise _too_large(path)
     return replace(
-        below_header(path, rows, column, delimiter), guessed_encoding=guessed
+        _below_header(path, rows, column, delimiter), guessed_encoding=guessed
     )
 
 
-def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, bool]:
+def decode_text(path: Path, content: bytes, encoding: str | None) -> tuple[str, bool]:
     """Decode text, and tell whether its code page is a guess."""
     encoding = next((n for mark, n in _MARKS if content.startswith(mark)), encoding)
     if encoding is None:
@@ -153,7 +151,7 @@ def _split(path: Path, text: str, delimiter: str, strict: bool) -> Iterator[Row]
             ) from None
 
 
-def read_log(
+def _read_log(
     path: Path, text: str, column: str | None, sheet: str | None
 ) -> Table | None:
     """Read the part of a log that has the column; None if the text is no log."""
@@ -219,7 +217,7 @@ def _eprime(path: Path, text: str) -> dict[str, Table]:
     header, frames = frames[0][2], frames[1:]
     widest = len({name for _, _, own in frames for name in own}) + len(header)
     if widest * len(frames) > MAX_CELLS:
-        raise too_large(path)
+        raise _too_large(path)
     # A frame is written when it ends, so a block comes after its trials.
     above = {-1: header}
     records = defaultdict(list)
@@ -240,7 +238,7 @@ def _eprime(path: Path, text: str) -> dict[str, Table]:
     return tables
 
 
-def read_workbook(
+def _read_workbook(
     path: Path, content: bytes, column: str | None, sheet: str | None
 ) -> Table:
     """Take the one sheet that has the column."""
@@ -253,16 +251,16 @@ def read_workbook(
                 f"{path} has no sheet {sheet!r}: its sheets are {listing(names)}."
             )
     heads = {name: rows[:HEAD] for name, rows in sheets.items()}
-    found = [name for name in sheets if find_header(heads[name], column) is not None]
+    found = [name for name in sheets if _find_header(heads[name], column) is not None]
     if not found:
-        raise no_column(path, column, likely_header(heads.values()), False)
+        raise no_column(path, column, _likely_header(heads.values()), False)
     if len(found) > 1 and column is not None:
         raise ValueError(
             f"{path} has a column {column!r} in the sheets {listing(found)}. Name the "
             "sheet to use."
         )
     part = max(found, key=lambda name: len(sheets[name]))
-    table = below_header(path, sheets[part], column, None)
+    table = _below_header(path, sheets[part], column, None)
     return replace(table, part=part, parts=names)
 
 
@@ -288,7 +286,7 @@ def _read_sheets(path: Path, content: bytes) -> dict[str, list[Row]]:
             "as xlsx or CSV."
         ) from error
     if sheets is None:
-        raise too_large(path)
+        raise _too_large(path)
     return sheets
 
 
@@ -315,3 +313,93 @@ def _within_limits(content: bytes) -> bool:
             archive.read(member).count(b"</row>") <= MAX_ROWS + HEAD
             for member in members
         )
+
+
+def _find_header(rows: list[Row], column: str | None) -> int | None:
+    """Find the first row that names the column and is not a title."""
+    if column is None:
+        header = _likely_header([rows])
+        return next(
+            (i for i, (_, row) in enumerate(rows) if row and row == header), None
+        )
+    wanted = fold(column)
+    found = [i for i, (_, row) in enumerate(rows) if wanted in map(fold, row)]
+    return next((i for i in found if len(rows[i][1]) > 1), found[0] if found else None)
+
+
+def _below_header(
+    path: Path, rows: list[Row], column: str | None, delimiter: str | None
+) -> Table:
+    """Cut off what stands above the header, and check the rows against it."""
+    start = _find_header(rows[:HEAD], column)
+    assert start is not None
+    header = rows[start][1]
+    # Files that were joined end to end repeat their header.
+    body = [row for row in rows[start + 1 :] if len(header) == 1 or row[1] != header]
+    while body and not body[-1][1]:
+        body.pop()
+    body = _without_units_and_totals(body)
+    if len(body) > MAX_ROWS or len(body) * len(header) > MAX_CELLS:
+        raise _too_large(path)
+    if not body:
+        raise ValueError(f"{path} has a header but no rows below it.")
+    for line, cells in body if delimiter else []:
+        if len(cells) > len(header):
+            raise ValueError(
+                f"{path}, line {line}: there are {len(cells)} cells under "
+                f"{len(header)} column names. Name every column, and put quotation "
+                f"marks around cells that hold {delimiter!r}."
+            )
+    return Table(path, [as_text(name) for name in header], body, delimiter)
+
+
+def _without_units_and_totals(body: list[Row]) -> list[Row]:
+    """Leave out a first row of units, and last rows such as "Mean", among numbers."""
+
+    def is_number(cell: Cell) -> bool:
+        return _NUMERAL.fullmatch(fold(cell)) is not None
+
+    def holds_numbers(index: int, rows: list[Row]) -> bool:
+        cells = [row[index] for _, row in rows if index < len(row) and row[index] != ""]
+        return 2 * sum(map(is_number, cells)) > len(cells)
+
+    body = body[next((i for i, (_, row) in enumerate(body) if row), 0) :]
+    if body and not any(map(is_number, body[0][1])):
+        units = (i for i, cell in enumerate(body[0][1]) if _UNIT.fullmatch(fold(cell)))
+        dashes = set(body[0][1]) <= {"", "-"} and body[0][1].count("-") > 1
+        # Other words are units too if they are above two columns of numbers, and new.
+        first, below = body[0][1], body[1:HEAD]
+        words = [i for i, cell in enumerate(first) if _WORD.fullmatch(fold(cell))]
+        is_new = not any(
+            row[i : i + 1] == [first[i]] for _, row in below for i in words
+        )
+        worded = is_new and sum(holds_numbers(index, below) for index in words) > 1
+        if dashes or worded or any(holds_numbers(index, below) for index in units):
+            body = body[1:]
+    end = len(body)
+    while end > 1 and (
+        not body[end - 1][1] or TOTAL.fullmatch(fold(body[end - 1][1][0]))
+    ):
+        end -= 1
+    return body[:end] if holds_numbers(0, body[: min(end, HEAD)]) else body
+
+
+def _likely_header(heads: Iterable[list[Row]]) -> list[Cell]:
+    """Guess the header: the first of the widest rows, below E-Prime's preamble."""
+    rows = [
+        row
+        for head in heads
+        for (_, row), (_, below) in zip(head, head[1:] + head[-1:], strict=True)
+        if len(row) >= len(below)
+    ]
+    return max(rows, key=lambda row: (len(row), "ExperimentName" in row), default=[])
+
+
+def _too_large(path: Path) -> ValueError:
+    """Make the error for a table past the limits."""
+    return ValueError(
+        f"{path} is too large for a table of trials: the limits are "
+        f"{MAX_BYTES // 10**6} MB ({5 * MAX_BYTES // 10**6} MB for an unpacked "
+        f"workbook), {MAX_ROWS:,} rows and {MAX_CELLS:,} cells. "
+        "Save only the rows and columns you need."
+    )

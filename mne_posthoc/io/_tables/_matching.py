@@ -15,12 +15,11 @@ from ..._events._annotations import number_in
 from ..._events._triggers import stretches_of
 from ..._text import fold, listing, note
 from ..._typing import Array
-from ._table import Row, Table, as_text
-from ._values import identity, parse_column, read_numbers
+from ._table import Row, Table, as_text, identity, parse_column, read_numbers
 
 _ON_TIME = "the column {!r} agrees with the times of the events"
 _LAGS = [lag for size in range(1, 13) for lag in (size, -size)]
-OF_CODES = re.compile(r"code|trig|mark|^value$|event|port|ttl", re.IGNORECASE)
+_OF_CODES = re.compile(r"code|trig|mark|^value$|event|port|ttl", re.IGNORECASE)
 _TIME = re.compile(r"onset|time|start|latency", re.IGNORECASE)
 _ONSET = re.compile(r"(stim\w*|target|event)?[ _.]?(onset|started).?(time|m?s)?", re.I)
 _CLASS = re.compile(r"cond|stim|type|class", re.IGNORECASE)
@@ -45,7 +44,7 @@ _LOOP = re.compile(r".+\.this(N|TrialN)")  # PsychoPy's count of a loop's trials
 
 
 @dataclass(frozen=True)
-class Verdict:
+class _Verdict:
     """What a column says of a match between rows and epochs.
 
     Attributes
@@ -61,26 +60,26 @@ class Verdict:
     words: str = "no column of codes or onsets can confirm that"
 
 
-def check_match(table: Table, rows: Array, names: Array, times: Array) -> Verdict:
+def _check_match(table: Table, rows: Array, names: Array, times: Array) -> _Verdict:
     """Judge the rows that were given to epochs with these event names and times."""
     verdicts = []
     for index, column in enumerate(table.header):
         if column and not _OTHER_TRIAL.search(column):
             cells = table.cells_at(index)
-            texts = np.array([spelling(as_text(cell)) for cell in cells], dtype=object)
+            texts = np.array([_spelling(as_text(cell)) for cell in cells], dtype=object)
             verdicts.append(_by_codes(column, texts, rows, names))
             if _BETWEEN.search(column):  # one trial ends when the next begins
                 continue
             numbers = read_numbers(cells)
             verdicts.append(_by_intervals(column, numbers, rows, times))
             verdicts.append(_by_onsets(column, numbers, rows, times))
-    best = max(verdicts, key=lambda verdict: verdict.rank, default=Verdict())
+    best = max(verdicts, key=lambda verdict: verdict.rank, default=_Verdict())
     if best.rank > 0:
         return best
-    return min(verdicts, key=lambda verdict: verdict.rank, default=Verdict())
+    return min(verdicts, key=lambda verdict: verdict.rank, default=_Verdict())
 
 
-def spelling(name: str) -> str:
+def _spelling(name: str) -> str:
     """Reduce a code so that 2, "2.0" and "Stimulus/S  2" are equal."""
     number = number_in(name)
     return identity(name) if number is None else str(number)
@@ -106,16 +105,16 @@ def _shift_words(column: str, what: str, lag: int, run: slice) -> str:
     )
 
 
-def _by_codes(column: str, texts: Array, rows: Array, names: Array) -> Verdict:
+def _by_codes(column: str, texts: Array, rows: Array, names: Array) -> _Verdict:
     """Look for a column that tells the events apart."""
     kinds, distinct = pd.factorize(names)
-    spelt = np.array([spelling(str(name)) for name in distinct], dtype=object)[kinds]
+    spelt = np.array([_spelling(str(name)) for name in distinct], dtype=object)[kinds]
     values, labels = pd.factorize(texts)
     in_words = not all(text.lstrip("-").isdecimal() for text in set(spelt))
-    named = OF_CODES.search(column) or (in_words and _CLASS.search(column))
+    named = _OF_CODES.search(column) or (in_words and _CLASS.search(column))
     literal = bool(named) and set(spelt) <= set(labels) and not _ANSWER.search(column)
     if not literal and (len(distinct) < 2 or len(labels) > len(rows) / 3):
-        return Verdict()
+        return _Verdict()
 
     def agreement(own: Array, basis: Array) -> Array:
         if literal:
@@ -140,45 +139,45 @@ def _by_codes(column: str, texts: Array, rows: Array, names: Array) -> Verdict:
     if here.mean() >= 0.98:
         telling = all(there.mean() < 0.95 for _, there in others[:12])
         if telling and (literal or surprise.sum() > spent):
-            return Verdict(1, f"the column {column!r} agrees with the events")
-        return Verdict()
+            return _Verdict(1, f"the column {column!r} agrees with the events")
+        return _Verdict()
     for lag, there in others:
         run = _longest_run(there)
         n_wrong, n_changes = (~here[run]).sum(), np.count_nonzero(np.diff(kinds[run]))
         search = 0 if there.mean() > 0.9 else np.log2(len(rows)) + 4
         if n_wrong >= max(4, n_changes / 2) and surprise[run].sum() > spent + search:
-            return Verdict(-1 - literal, _shift_words(column, "codes", lag, run))
+            return _Verdict(-1 - literal, _shift_words(column, "codes", lag, run))
     if literal:
-        return Verdict(
+        return _Verdict(
             -1,
             f"the column {column!r} differs from the event in {(~here).sum()} of "
             f"{len(rows)} epochs, first in epoch {np.argmin(here)} (counting from 0)",
         )
-    return Verdict()
+    return _Verdict()
 
 
-def _by_onsets(column: str, values: Array, rows: Array, times: Array) -> Verdict:
+def _by_onsets(column: str, values: Array, rows: Array, times: Array) -> _Verdict:
     """Look for a column on the recording's own clock, which also tells even events."""
     for unit in (1, 1e-3) if _TIME.search(column) and len(rows) > 4 else ():
         # A clock that started much earlier may be whole trials ahead by chance.
         for lag, own in [(0, values[rows]), *islice(_shifted(values, rows), 6)]:
             near = np.abs(own * unit - times) < 0.02
             if lag == 0 and near.all():
-                return Verdict(1, _ON_TIME.format(column))
+                return _Verdict(1, _ON_TIME.format(column))
             run = _longest_run(near)
             if lag and run.stop - run.start > 4:
-                return Verdict(-1, _shift_words(column, "times", lag, run))
-    return Verdict()
+                return _Verdict(-1, _shift_words(column, "times", lag, run))
+    return _Verdict()
 
 
-def _by_intervals(column: str, values: Array, rows: Array, times: Array) -> Verdict:
+def _by_intervals(column: str, values: Array, rows: Array, times: Array) -> _Verdict:
     """Look for a column whose intervals are those of the events, in any unit."""
     intervals = np.diff(times).astype(float)
     known = values[np.isfinite(values)]
     rising = len(known) > 8 and np.mean(np.diff(known) >= 0) > 0.9
     is_onset = _ONSET.fullmatch(column) and len(known) == len(values)
     if not (rising or is_onset) or len(intervals) < 8 or not np.median(intervals) > 0:
-        return Verdict()
+        return _Verdict()
 
     def agreement(own: Array) -> Array:
         steps = np.diff(own)
@@ -191,7 +190,7 @@ def _by_intervals(column: str, values: Array, rows: Array, times: Array) -> Verd
     here = agreement(values[rows])
     others = [(lag, agreement(own)) for lag, own in _shifted(values, rows)]
     if here.mean() >= 0.9 and all(o.mean() < here.mean() - 0.25 for _, o in others[:2]):
-        return Verdict(1, _ON_TIME.format(column))
+        return _Verdict(1, _ON_TIME.format(column))
     # Where the intervals are much alike, many of them fit any row.
     chance = np.mean([there.mean() for _, there in others])
     for lag, there in others:
@@ -199,13 +198,13 @@ def _by_intervals(column: str, values: Array, rows: Array, times: Array) -> Verd
         length = run.stop - run.start
         n_by_chance = chance**length * len(there) * len(others)
         if (~here[run]).sum() >= max(6, length / 3) and n_by_chance < 1e-3:
-            return Verdict(-1, _shift_words(column, "times", lag, run))
+            return _Verdict(-1, _shift_words(column, "times", lag, run))
     if is_onset and not rising and agreement(np.sort(values)[rows]).mean() >= 0.9:
-        return Verdict(-1, f"the times in the column {column!r} are out of order")
+        return _Verdict(-1, f"the times in the column {column!r} are out of order")
     if is_onset and rising and here.mean() < 0.5 and _drift_apart(values[rows], times):
         words = f"the times in the column {column!r} are not those of the events"
-        return Verdict(-1, words)
-    return Verdict()
+        return _Verdict(-1, words)
+    return _Verdict()
 
 
 def _drift_apart(values: Array, times: Array) -> bool:
@@ -250,7 +249,7 @@ class _Fit:
     reading: str
     order: Array
     subset: str
-    verdict: Verdict
+    verdict: _Verdict
 
     @property
     def rows(self) -> list[Row]:
@@ -314,7 +313,7 @@ def _ways_to_match(tables: list[Table], slots: EpochsToMatch) -> Iterator[_Fit]:
         for reading, (count, order) in slots.readings.items():
             if count != len(table.rows):
                 continue
-            verdict = check_match(table, order, slots.names, slots.times)
+            verdict = _check_match(table, order, slots.names, slots.times)
             # A log knows nothing of dropped epochs, so that count is an accident.
             if not subset or n_trials in (None, count) or verdict.rank > 0:
                 yield _Fit(table, reading, order, subset, verdict)
@@ -346,7 +345,7 @@ def _doubt(fit: _Fit, fits: list[_Fit], slots: EpochsToMatch, rows: str) -> str 
     for other in fits:
         if other.verdict.rank == 0 and other.rows != fit.rows:
             return f"the targets would differ if {other}"
-    outside = outside_loops(fit.table)[fit.order]
+    outside = _outside_loops(fit.table)[fit.order]
     if 0 < outside.sum() < len(outside):
         lines = (fit.rows[index][0] for index in np.flatnonzero(outside))
         return f"the lines {listing(lines)} are outside the loops of trials"
@@ -369,7 +368,7 @@ def _no_fit(table: Table, readings: Mapping[str, tuple[int, Array]]) -> ValueErr
     counts = {n: _READINGS[key] for key, (n, _) in list(readings.items())[::-1]}
     there = ", ".join(f"{n} {what}" for n, what in sorted(counts.items()))
     wanted = readings.get("trials", next(iter(readings.values())))[0]
-    filters = [shlex.quote(text) for text in filters_that_give(table, wanted)]
+    filters = [shlex.quote(text) for text in _filters_that_give(table, wanted)]
     hint = f" Each of these leaves {wanted} rows: {listing(filters, 6)}." * bool(
         filters
     )
@@ -485,7 +484,7 @@ def _anchor(onsets: Array, times: Array) -> float | None:
     return float(best) if clear else None
 
 
-def filled_cells(table: Table) -> Array:
+def _filled_cells(table: Table) -> Array:
     """Tell which cells hold anything, as (n_rows, n_columns)."""
     filled = np.zeros((len(table.rows), len(table.header)), dtype=bool)
     for own, (_, cells) in zip(filled, table.rows, strict=True):
@@ -493,12 +492,12 @@ def filled_cells(table: Table) -> Array:
     return filled
 
 
-def outside_loops(table: Table) -> Array:
+def _outside_loops(table: Table) -> Array:
     """Mark the rows that PsychoPy wrote outside its loops, as for a welcome screen."""
     loops = [bool(_LOOP.fullmatch(name)) for name in table.header]
     if not any(loops):
         return np.zeros(len(table.rows), dtype=bool)
-    return filled_cells(table)[:, loops].sum(axis=1) == 0
+    return _filled_cells(table)[:, loops].sum(axis=1) == 0
 
 
 def likely_trials(table: Table, names: Collection[str]) -> Iterator[tuple[Table, str]]:
@@ -512,13 +511,13 @@ def likely_trials(table: Table, names: Collection[str]) -> Iterator[tuple[Table,
 
 def _masks(table: Table, names: Collection[str]) -> Iterator[tuple[Array, str]]:
     """Yield the rows of a loop, the rows that name the events, and the full rows."""
-    filled = filled_cells(table)
-    wanted = set(map(spelling, names))
+    filled = _filled_cells(table)
+    wanted = set(map(_spelling, names))
     for index, column in enumerate(table.header):
         if _LOOP.fullmatch(column):
             yield filled[:, index], f"in which {column!r} is filled"
-        spelt = [spelling(text) for text in map(as_text, table.cells_at(index))]
-        numbers = all(map(str.isdecimal, wanted)) and not OF_CODES.search(column)
+        spelt = [_spelling(text) for text in map(as_text, table.cells_at(index))]
+        numbers = all(map(str.isdecimal, wanted)) and not _OF_CODES.search(column)
         # A lone number is in many columns by chance.
         if wanted and wanted <= set(spelt) and (len(wanted) > 1 or not numbers):
             kept = np.array([text in wanted for text in spelt])
@@ -533,7 +532,7 @@ def _masks(table: Table, names: Collection[str]) -> Iterator[tuple[Array, str]]:
             yield full, "that are not nearly empty"
 
 
-def filters_that_give(table: Table, count: int) -> list[str]:
+def _filters_that_give(table: Table, count: int) -> list[str]:
     """List the conditions that leave this number of rows."""
     found = []
     for index, column in enumerate(table.header):

@@ -1,29 +1,42 @@
-"""A header and its rows of cells, whatever kind of file they came from."""
+"""A table's cells, its columns as numbers or labels, and conditions on its rows."""
 
+import operator
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..._text import INVISIBLE, fold, listing
+import numpy as np
+import pandas as pd
 
-MAX_BYTES = 20_000_000
-MAX_ROWS = 200_000
-MAX_CELLS = 10_000_000
-HEAD = 100  # the header is among this many first rows
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|(in )?([mµμu]?(s|v|secs?\.?)|(milli)?se[ck][ou]nde?[ns]|min|k?hz"
-    r"|[cm]m|px|pixels|deg|degrees|db|a\.?u\.?|%|°|#|count|years)"
-)
-_WORD = re.compile(r"(?!(n/?a|nan|none|null)$)[^\W\d].*")
-TOTAL = re.compile(r"(totals?|sum|mean|average|median|sd|std):?")
-_NUMERAL = re.compile(r"[+\-\u2212]?[.,]?\d[\d.,]*(e[+-]?\d+)?")
+from ..._text import INVISIBLE, fold, listing, note
+from ..._typing import Array
 
 #: A spreadsheet's numbers stay numbers; all else is trimmed text.
 Cell: TypeAlias = str | float
+
+_MISSING = {"", "n/a", "na", "nan", "#n/a", "<na>"}
+# These may be the names of conditions, so they are missing only among numbers.
+_NO_NUMBER = {"none", "null", "-", "--", "\u2013", "\u2014", ".", "?", "#div/0!", "[]"}
+# Typographic and full-width forms of the signs in a number.
+_SPELLING = str.maketrans("\u2212\uff0d\uff0e\uff0c\xa0\u202f\u2019", "--.,  '")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        r"([eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_WITH_UNIT = re.compile(
+    r"[(+-]?[$€£]? ?[\d.,]*\d ?(%|ms|s|sec|Hz|[$€£)-])?|[+-]?inf(inity)?", re.IGNORECASE
+)
+
+_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_FORM = re.compile(r"(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*)", re.DOTALL)
 #: The line number, from 1, and the cells up to the last one that is not empty.
 Row: TypeAlias = tuple[int, list[Cell]]
 
@@ -69,10 +82,8 @@ class Table:
         return fold(column) in map(fold, self.header)
 
     def index(self, column: str) -> int:
-        """Find a column, by its exact name or else in any case and spacing."""
-        found = [i for i, name in enumerate(self.header) if name == column] or [
-            i for i, name in enumerate(self.header) if fold(name) == fold(column)
-        ]
+        """Find a column, and raise unless there is just one."""
+        found = find_column(self.header, column)
         if not found:
             raise no_column(self.path, column, self.header, self.guessed_encoding)
         if len(found) > 1:
@@ -99,6 +110,13 @@ class Table:
         return replace(self, rows=[row for row in self.rows if row[1]])
 
 
+def find_column(header: Iterable[Any], name: str) -> list[int]:
+    """Find the columns with this exact name, or else in any case and spacing."""
+    names = list(enumerate(header))
+    exact = [index for index, own in names if own == name]
+    return exact or [index for index, own in names if fold(own) == fold(name)]
+
+
 def trim(values: Iterable[Any]) -> list[Cell]:
     """Tidy each cell, and drop the empty ones at the end."""
     cells: list[Cell] = []
@@ -115,44 +133,6 @@ def trim(values: Iterable[Any]) -> list[Cell]:
     return cells
 
 
-def find_header(rows: list[Row], column: str | None) -> int | None:
-    """Find the first row that names the column and is not a title."""
-    if column is None:
-        header = likely_header([rows])
-        return next(
-            (i for i, (_, row) in enumerate(rows) if row and row == header), None
-        )
-    wanted = fold(column)
-    found = [i for i, (_, row) in enumerate(rows) if wanted in map(fold, row)]
-    return next((i for i in found if len(rows[i][1]) > 1), found[0] if found else None)
-
-
-def below_header(
-    path: Path, rows: list[Row], column: str | None, delimiter: str | None
-) -> Table:
-    """Cut off what stands above the header, and check the rows against it."""
-    start = find_header(rows[:HEAD], column)
-    assert start is not None
-    header = rows[start][1]
-    # Files that were joined end to end repeat their header.
-    body = [row for row in rows[start + 1 :] if len(header) == 1 or row[1] != header]
-    while body and not body[-1][1]:
-        body.pop()
-    body = _without_units_and_totals(body)
-    if len(body) > MAX_ROWS or len(body) * len(header) > MAX_CELLS:
-        raise too_large(path)
-    if not body:
-        raise ValueError(f"{path} has a header but no rows below it.")
-    for line, cells in body if delimiter else []:
-        if len(cells) > len(header):
-            raise ValueError(
-                f"{path}, line {line}: there are {len(cells)} cells under "
-                f"{len(header)} column names. Name every column, and put quotation "
-                f"marks around cells that hold {delimiter!r}."
-            )
-    return Table(path, [as_text(name) for name in header], body, delimiter)
-
-
 def join_tables(tables: Sequence[Table]) -> Table:
     """Put tables below each other, matching their columns by name."""
     if len(tables) == 1:
@@ -166,51 +146,9 @@ def join_tables(tables: Sequence[Table]) -> Table:
     return replace(tables[0], header=header, rows=rows)
 
 
-def _without_units_and_totals(body: list[Row]) -> list[Row]:
-    """Leave out a first row of units, and last rows such as "Mean", among numbers."""
-
-    def is_number(cell: Cell) -> bool:
-        return _NUMERAL.fullmatch(fold(cell)) is not None
-
-    def holds_numbers(index: int, rows: list[Row]) -> bool:
-        cells = [row[index] for _, row in rows if index < len(row) and row[index] != ""]
-        return 2 * sum(map(is_number, cells)) > len(cells)
-
-    body = body[next((i for i, (_, row) in enumerate(body) if row), 0) :]
-    if body and not any(map(is_number, body[0][1])):
-        units = (i for i, cell in enumerate(body[0][1]) if _UNIT.fullmatch(fold(cell)))
-        dashes = set(body[0][1]) <= {"", "-"} and body[0][1].count("-") > 1
-        # Other words are units too if they are above two columns of numbers, and new.
-        first, below = body[0][1], body[1:HEAD]
-        words = [i for i, cell in enumerate(first) if _WORD.fullmatch(fold(cell))]
-        is_new = not any(
-            row[i : i + 1] == [first[i]] for _, row in below for i in words
-        )
-        worded = is_new and sum(holds_numbers(index, below) for index in words) > 1
-        if dashes or worded or any(holds_numbers(index, below) for index in units):
-            body = body[1:]
-    end = len(body)
-    while end > 1 and (
-        not body[end - 1][1] or TOTAL.fullmatch(fold(body[end - 1][1][0]))
-    ):
-        end -= 1
-    return body[:end] if holds_numbers(0, body[: min(end, HEAD)]) else body
-
-
 def as_text(cell: object) -> str:
     """Write a cell as a spreadsheet shows it."""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-
-
-def likely_header(heads: Iterable[list[Row]]) -> list[Cell]:
-    """Guess the header: the first of the widest rows, below E-Prime's preamble."""
-    rows = [
-        row
-        for head in heads
-        for (_, row), (_, below) in zip(head, head[1:] + head[-1:], strict=True)
-        if len(row) >= len(below)
-    ]
-    return max(rows, key=lambda row: (len(row), "ExperimentName" in row), default=[])
 
 
 def no_column(
@@ -224,11 +162,218 @@ def no_column(
     return ValueError(f"{path} has no column {column!r}: it has {names}.{hint}")
 
 
-def too_large(path: Path) -> ValueError:
-    """Make the error for a table past the limits."""
-    return ValueError(
-        f"{path} is too large for a table of trials: the limits are "
-        f"{MAX_BYTES // 10**6} MB ({5 * MAX_BYTES // 10**6} MB for an unpacked "
-        f"workbook), {MAX_ROWS:,} rows and {MAX_CELLS:,} cells. "
-        "Save only the rows and columns you need."
+def parse_column(
+    table: Table, column: str, *, decimal: str | None = None, labels: bool = False
+) -> pd.Series:
+    """Read a column as floats if it holds numbers, else as text; NaN where missing."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"The decimal mark must be '.' or ',', got {decimal!r}.")
+    return _parse(
+        table, table.header[table.index(column)], table.cells(column), decimal, labels
     )
+
+
+def parse_columns(table: Table, decimal: str | None) -> pd.DataFrame:
+    """Read every named column, as text where its numbers are in doubt."""
+    columns: dict[str, pd.Series] = {}
+    for index, name in enumerate(table.header):
+        cells = table.cells_at(index)
+        with warnings.catch_warnings(action="ignore"):  # said if the column is used
+            try:
+                values = _parse(table, name, cells, decimal, False)
+            except ValueError:
+                values = _parse(table, name, cells, decimal, True)
+        if name:
+            columns[f"{name}_{index + 1}" if name in columns else name] = values
+    return pd.DataFrame(columns, index=range(len(table.rows)))
+
+
+def is_missing(cell: Cell) -> bool:
+    """Tell whether a cell is empty, or says so."""
+    return fold(cell) in _MISSING
+
+
+def read_numbers(cells: list[Cell]) -> Array:
+    """Read what is plainly a number, with either decimal mark; NaN elsewhere."""
+    texts = pd.Series([as_text(cell).replace(",", ".") for cell in cells], dtype=object)
+    values = pd.to_numeric(texts, errors="coerce").to_numpy(float)
+    return np.where(np.abs(values) < 1e100, values, np.nan)
+
+
+def _parse(
+    table: Table, name: str, cells: list[Cell], decimal: str | None, labels: bool
+) -> pd.Series:
+    """Read the cells of one column."""
+    filled = {
+        index: _plain(cell) if isinstance(cell, str) else cell
+        for index, cell in enumerate(cells)
+        if fold(cell) not in _MISSING and fold(cell) not in _NO_NUMBER
+    }
+    numeric = sum(
+        isinstance(cell, float) or bool(_marks(cell) or _WITH_UNIT.fullmatch(cell))
+        for cell in filled.values()
+    )
+    if labels or 2 * numeric <= len(filled):
+        return pd.Series(_labels(table, name, cells), name=name, dtype=object)
+    mark = decimal or _decimal_mark(table, filled)
+    values = np.full(len(cells), np.nan)
+    for index, cell in filled.items():
+        if isinstance(cell, float):
+            values[index] = cell
+        elif _NUMBER[mark].fullmatch(cell):
+            digits = re.sub(rf"[^\deE+\-{mark}]", "", cell)
+            values[index] = float(digits.replace(",", "."))
+        else:
+            raise ValueError(
+                f"{table.path}, line {table.rows[index][0]}: {cell[:40]!r} in the "
+                f"column {name!r} is not a plain number with the decimal mark "
+                f"{mark!r}. Correct it, empty the cell if the value is missing, or "
+                "read the column as class labels."
+            )
+    return pd.Series(values, name=name)
+
+
+def _plain(text: str) -> str:
+    """Spell a number plainly. PsychoPy writes the time of one key as [0.53]."""
+    is_list = text.startswith("[") and text.endswith("]")
+    return (text[1:-1] if is_list else text).translate(_SPELLING)
+
+
+def _marks(cell: Cell) -> str:
+    """Return the decimal marks with which a text is a number."""
+    if isinstance(cell, float):
+        return ""
+    return "".join(mark for mark, form in _NUMBER.items() if form.fullmatch(cell))
+
+
+def _decimal_mark(table: Table, filled: dict[int, Cell]) -> str:
+    """Tell the decimal mark from the column, or else from the rest of the table."""
+    marks = [_marks(cell) for cell in filled.values()]
+    if "." in marks or "," in marks:
+        return max(".,", key=marks.count)
+    # What is left reads both ways: 12 harmlessly, 1,234 and 1.234 not.
+    doubtful = [
+        (index, cell)
+        for (index, cell), both in zip(filled.items(), marks, strict=True)
+        if both and re.search("[.,]", str(cell))
+    ]
+    if not doubtful:
+        return "."
+    elsewhere = set(map(_marks, table.texts_with_marks)) & {".", ","}
+    if len(elsewhere) == 1:
+        return elsewhere.pop()
+    if table.delimiter != ";" and not any("," in str(cell) for _, cell in doubtful):
+        return "."
+    index, cell = doubtful[0]
+    raise ValueError(
+        f"{table.path}, line {table.rows[index][0]}: {cell!r} may have a decimal mark "
+        "or a thousands separator. Say whether the decimal mark is '.' or ','."
+    )
+
+
+def _labels(table: Table, name: str, cells: list[Cell]) -> list[str | float]:
+    """Read cells as class labels, and warn of those that may be misspelt."""
+    texts = [as_text(cell) for cell in cells]
+    distinct = sorted({text for text in texts if fold(text) not in _MISSING})
+    spellings: dict[str, list[str]] = {}
+    for text in distinct:
+        spellings.setdefault(fold(text), []).append(text)
+    if alike := [repr(t) for same in spellings.values() if same[1:] for t in same]:
+        note(
+            f"{table.path}: the labels {listing(alike)} in the column {name!r} differ "
+            "only in case or spacing, and count as different classes. Spell them "
+            "alike if they are the same."
+        )
+    if table.guessed_encoding and (odd := [t for t in distinct if not t.isascii()]):
+        note(
+            f"{table.path} does not say what its encoding is, and was read as "
+            f"Windows-1252. If the labels {listing(odd, 3)} look wrong, name the "
+            "encoding."
+        )
+    return [np.nan if fold(text) in _MISSING else text for text in texts]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A column, a sign and values. Without a sign, the cell has to be filled."""
+
+    column: str
+    sign: str = ""
+    values: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.column}{self.sign}{','.join(self.values)}"
+
+    def holds(self, cells: pd.Series) -> Array:
+        """Tell for each cell whether it meets the condition; raise if none does."""
+        texts = ["" if pd.isna(cell) else as_text(cell) for cell in cells]
+        filled = ~np.array([is_missing(text) for text in texts], dtype=bool)
+        if self.sign in _ORDER:
+            bound = pd.to_numeric(",".join(self.values).replace(",", "."), "coerce")
+            numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+            if np.isnan(bound) or np.isnan(numbers).all():
+                raise ValueError(f"{self} needs numbers, in the column and after it.")
+            met = _ORDER[self.sign](numbers, bound)
+        elif self.sign:
+            wanted = {identity(v) for v in (*self.values, ",".join(self.values))}
+            met = np.array([identity(text) in wanted for text in texts], dtype=bool)
+            met = met if self.sign == "=" else ~met
+        else:  # PsychoPy writes None where there was no response
+            met = filled & (np.array(texts) != "None")
+        if not met.any():
+            what = repr(",".join(self.values)) if self.sign else "filled"
+            what = what if self.sign in ("", "=") else f"{self.sign} {what}"
+            raise ValueError(
+                f"no row where {self.column!r} is {what}: the values are "
+                f"{listing(dict.fromkeys(filter(None, texts)))}."
+            )
+        return met
+
+
+def as_conditions(where: Any) -> list[Condition]:
+    """Read conditions from text, a list of texts, or a dict of columns and values."""
+    if isinstance(where, Mapping):
+        return [
+            Condition(str(column), "=", tuple(map(str, as_list(value))))
+            for column, value in where.items()
+        ]
+    conditions = []
+    for item in as_list(where):
+        if isinstance(item, Condition):
+            conditions.append(item)
+        elif found := _FORM.fullmatch(item):
+            sign = "=" if found[2] == "==" else found[2]
+            conditions.append(Condition(found[1], sign, tuple(found[3].split(","))))
+        else:
+            conditions.append(Condition(item))
+    return conditions
+
+
+def as_list(value: Any) -> list[Any]:
+    """Take None as no item, and anything but a collection as one."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
+
+
+def select_rows(
+    table: Table, conditions: Sequence[Condition], decimal: str | None = None
+) -> Table:
+    """Keep the rows that meet all conditions."""
+    for condition in conditions:
+        if condition.sign in _ORDER:
+            cells = parse_column(table, condition.column, decimal=decimal)
+        else:
+            cells = pd.Series(table.cells(condition.column), dtype=object)
+        try:
+            met = condition.holds(cells)
+        except ValueError as error:
+            raise ValueError(f"{table.path}: {error}") from None
+        table = table.take(np.flatnonzero(met))
+    return table
+
+
+def identity(value: object) -> str:
+    """Reduce a name so that sub-01, 01, 1 and 1.0 are equal."""
+    name = re.sub(r"^(sub-)?(0+(?=\d))?", "", fold(value))
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name)

@@ -11,7 +11,7 @@ from mne.utils import logger
 from ..._text import listing
 from ._file import read_table
 from ._matching import EpochsToMatch, align_rows, epoch_readings
-from ._values import as_conditions, parse_column, select_rows
+from ._table import as_conditions, parse_column, select_rows
 
 _TRANSFORMS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
 

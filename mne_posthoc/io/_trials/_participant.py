@@ -13,24 +13,26 @@ from ..._arrays._layout import read_data
 from ..._arrays._picks import names_of, pick_channels
 from ..._events._choosing import are_all_there
 from ..._events._sources import as_events
-from ..._text import fold, listing, naming_file, note
+from ..._text import listing, naming_file, note
 from ...preprocessing._channel_types import set_types
 from ...preprocessing._cutting import with_band
 from ...preprocessing._edf_header import weakest
 from ...preprocessing._filter import FILTERED
 from .._recordings._channels import describe_channels, find_channels, set_channels
-from .._recordings._sources import path_of
+from .._recordings._files import path_of
 from .._tables._file import read_table
 from .._tables._matching import EpochsToMatch, align_by_onsets, align_rows
-from .._tables._table import Table, join_tables
-from .._tables._targets import transform_targets
-from .._tables._values import (
+from .._tables._table import (
     Condition,
+    Table,
     as_conditions,
+    find_column,
+    join_tables,
     parse_column,
     parse_columns,
     select_rows,
 )
+from .._tables._targets import transform_targets
 from ._options import Recipe, TrialOptions
 from ._runs import CutPlan, RunTrials, cut, digest, open_run
 
@@ -160,9 +162,9 @@ def find_trials(
             [run.trials.assign(run=index) for index, run in enumerate(runs)],
             ignore_index=True,
         )
-        rows, match = read_aligned(tables, name, runs, options)
-        columns = TrialColumns(runs, sources, rows, options.decimal)
-        trials, n_missing = add_targets(trials, columns, options)
+        rows, match = _read_aligned(tables, name, runs, options)
+        columns = _TrialColumns(runs, sources, rows, options.decimal)
+        trials, n_missing = _add_targets(trials, columns, options)
         metadata = columns.as_frame().iloc[trials.index].reset_index(drop=True)
     offer = f"The events are {runs[0].offer}."
     if metadata.shape[1]:
@@ -250,7 +252,7 @@ def _check_choices(
 
 
 @dataclass(frozen=True)
-class TrialColumns:
+class _TrialColumns:
     """The columns that describe one participant's trials.
 
     Attributes
@@ -282,15 +284,13 @@ class TrialColumns:
         run, source = self.runs[index], self.sources[index]
         fields = pd.DataFrame() if run.events.fields is None else run.events.fields
         there = list(fields.columns)
-        found = [c for c in there if c == name] or [
-            c for c in there if fold(c) == fold(name)
-        ]
+        found = find_column(there, name)
         if not found and name in (entities := self._entities(index, source)):
             return pd.Series([entities[name]] * len(run.trials), name=name)
         if run.events.table is not None:
             return parse_column(run.events.table, name, decimal=".", labels=labels)
         if len(found) == 1:
-            return fields[found[0]].infer_objects()
+            return fields.iloc[:, found[0]].infer_objects()
         if there := there + ([] if self.table is None else self.table.header):
             raise ValueError(
                 f"There is no column {name!r}: the columns are {listing(there, 80)}."
@@ -323,7 +323,7 @@ class TrialColumns:
         return pd.concat([table, frame.drop(columns=table, errors="ignore")], axis=1)
 
 
-def read_aligned(
+def _read_aligned(
     paths: list[str], name: str, runs: list[RunTrials], options: TrialOptions
 ) -> tuple[Table | None, str]:
     """Read one table for all runs or one for each, and say how rows met events."""
@@ -365,8 +365,8 @@ def _read_one(
     return align_rows(table, slots, options.rows)
 
 
-def add_targets(
-    trials: pd.DataFrame, columns: TrialColumns, options: TrialOptions
+def _add_targets(
+    trials: pd.DataFrame, columns: _TrialColumns, options: TrialOptions
 ) -> tuple[pd.DataFrame, int]:
     """Add ``target`` and ``group``, and count the trials that have no target.
 

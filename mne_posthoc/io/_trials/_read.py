@@ -13,8 +13,8 @@ from ..._arrays._picks import pick_channels
 from ..._text import listing
 from ...preprocessing import Filter, Rereference, Resample
 from .._recordings._channels import find_channels
-from .._recordings._sources import find_files, find_sources
-from .._tables._values import as_list, identity
+from .._recordings._files import find_files, find_sources
+from .._tables._table import as_list, identity
 from ._options import TrialOptions
 from ._participant import ParticipantTrials, find_trials
 

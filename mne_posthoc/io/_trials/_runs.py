@@ -27,10 +27,10 @@ from ...preprocessing._cutting import (
 )
 from .._recordings._channels import declared_types, guess_all, match_names, set_channels
 from .._recordings._events import by_column, find_events
+from .._recordings._files import open_file
 from .._recordings._recording import ReadingOptions, Recording
-from .._recordings._sources import open_source
 from .._tables._matching import epoch_readings
-from .._tables._values import Condition, as_conditions
+from .._tables._table import Condition, as_conditions
 from ._options import Recipe, TrialOptions, has_baseline
 
 
@@ -84,7 +84,7 @@ class RunTrials:
 
 def open_recording(source: Any, recipe: Recipe) -> Recording:
     """Open a run, with the filters that its EEG has had."""
-    recording = open_source(source, ReadingOptions(**recipe.reading))
+    recording = open_file(source, ReadingOptions(**recipe.reading))
     if recipe.as_stored:
         recording.read_line = None
     elif recording.band is not None:

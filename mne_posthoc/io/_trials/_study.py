@@ -9,13 +9,10 @@ import mne
 import pandas as pd
 
 from ..._text import listing, note
-from ...preprocessing._cutting import edges_to_apply
-from .._recordings._open import reading
-from .._recordings._sources import path_of
-from .._tables._table import as_text
-from .._tables._values import (
-    as_conditions,
-)
+from ...preprocessing._filter import edges_to_apply
+from .._recordings._files import path_of
+from .._recordings._recording import explaining
+from .._tables._table import as_conditions, as_text
 from ._options import TrialOptions, has_baseline
 from ._participant import (
     ParticipantTrials,
@@ -56,7 +53,7 @@ def gather(
     """
     if options.table and not (options.target or options.groups or options.keep):
         raise ValueError("`table` needs `target`, the name of a column.")
-    tables = table_paths(options, list(sources))
+    tables = _table_paths(options, list(sources))
     found = {
         name: find_trials(name, own, tables[name], options, about)
         for name, own in sources.items()
@@ -68,11 +65,11 @@ def gather(
             "of one kind."
         )
     target = options.target_name
-    task = choose_task(pd.concat(p.trials["target"] for p in found.values()), options)
+    task = _choose_task(pd.concat(p.trials["target"] for p in found.values()), options)
     for name, participant in found.items():
         with about(name, path_of(participant.sources[0])):
             trials = participant.trials
-            trials["target"] = as_targets(
+            trials["target"] = _as_targets(
                 trials["target"], task, target, participant.offer
             )
             if options.groups:
@@ -107,7 +104,7 @@ def _check_same_classes(participants: list[ParticipantTrials]) -> None:
             )
 
 
-def table_paths(options: TrialOptions, names: list[str]) -> dict[str, list[str]]:
+def _table_paths(options: TrialOptions, names: list[str]) -> dict[str, list[str]]:
     """Say which table belongs to each participant."""
     tables = options.table
     if not tables:
@@ -126,7 +123,7 @@ def table_paths(options: TrialOptions, names: list[str]) -> dict[str, list[str]]
     return {name: [table] for name, table in zip(names, tables, strict=True)}
 
 
-def choose_task(targets: pd.Series, options: TrialOptions) -> str:
+def _choose_task(targets: pd.Series, options: TrialOptions) -> str:
     """Tell classes from a graded target, over all participants."""
     if options.task:
         return options.task
@@ -140,7 +137,7 @@ def choose_task(targets: pd.Series, options: TrialOptions) -> str:
     return "regression"
 
 
-def as_targets(targets: pd.Series, task: str, name: str, offer: str) -> pd.Series:
+def _as_targets(targets: pd.Series, task: str, name: str, offer: str) -> pd.Series:
     """Make the targets floats or text, and check that there is something to decode."""
     if task == "regression":
         if not _are_numbers(targets):
@@ -177,7 +174,7 @@ def read_template(path: Path, inputs: StudyTrials) -> Any:
     """Read one Evoked, or one for each of more than two classes."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no template file {path}.")
-    with reading(path):
+    with explaining(path):
         evokeds = mne.read_evokeds(path, proj=False)
     if not evokeds:
         raise ValueError(f"{path} holds no average. A template is an -ave.fif file.")

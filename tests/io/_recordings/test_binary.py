@@ -8,7 +8,7 @@ import pybv
 import pytest
 
 from mne_posthoc.io import match_montage, read_trials
-from mne_posthoc.io._recordings._sources import find_sources
+from mne_posthoc.io._recordings._files import find_sources
 
 
 def neuroscan(lab, width, n_times):

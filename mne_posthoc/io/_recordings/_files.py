@@ -1,23 +1,27 @@
-"""Which files belong to which participant."""
+"""Which files belong to which participant, and which reader opens them."""
 
 import glob
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 
 from ..._text import listing, note
-from ._bids import as_bids_run, find_bids, is_bids_root, read_bids_run
-from ._open import (
-    is_table,
-    main_file,
-    natural_order,
-    read_recording,
+from ._amplifiers import read_brainvision, read_cnt, read_egi, read_fif
+from ._bids import add_sidecars, as_bids_run, find_bids, is_bids_root, natural_order
+from ._edf import read_edf
+from ._matlab import read_eeglab, read_fieldtrip
+from ._recording import (
+    ReadingOptions,
+    Recording,
+    Unreadable,
+    cut_off,
+    explaining,
 )
-from ._recording import ReadingOptions, Recording
+from ._streams import is_headband, read_headband, read_xdf
 
 #: Where the demo keeps its recording.
 SIMULATED = "simulated-epo.fif"
@@ -32,6 +36,21 @@ _NOT_RECORDING = re.compile(
 )
 _KIND = re.compile(r"[-_](epo|raw|eeg|meg|ieeg)$")
 _PIECE = re.compile(r"(split-|-(?=\d+\.fif(?:\.gz)?$))(\d+)(?=.*\.fif)")
+
+_READERS: dict[str, Callable[[Path, ReadingOptions], Recording]] = {
+    ".fif": read_fif,
+    ".edf": read_edf,
+    ".bdf": read_edf,
+    ".vhdr": read_brainvision,
+    ".set": read_eeglab,
+    ".cnt": read_cnt,
+    ".raw": read_egi,
+    ".mat": read_fieldtrip,
+    ".xdf": read_xdf,
+    ".xdfz": read_xdf,
+}
+_TEXT = (".csv", ".tsv", ".txt")
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 
 
 def find_sources(paths: Sequence[Path], bids_task: str | None) -> dict[str, list[Any]]:
@@ -62,22 +81,24 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
         if not matches:
             raise FileNotFoundError(f"There is no file {path}.")
         for match in map(Path, sorted(matches, key=natural_order)):
-            files += find_recordings(match) if is_folder(match) else [match]
+            files += _find_recordings(match) if is_folder(match) else [match]
     for path, count in Counter(file.resolve() for file in files).items():
         if count > 1:
             raise ValueError(f"{path} is given {count} times. Give each file once.")
-    files = list(dict.fromkeys(map(main_file, files)))
+    files = list(dict.fromkeys(map(_main_file, files)))
     others = set(files)
-    return [file for file in files if not continues_another(file, others)]
+    return [file for file in files if not _continues_another(file, others)]
 
 
-def open_source(source: Any, options: ReadingOptions) -> Recording:
+def open_file(source: Any, options: ReadingOptions) -> Recording:
     """Open a path, a BIDSPath or Epochs."""
     if isinstance(source, mne.BaseEpochs):
         return Recording(source.copy(), "Epochs")
     source = as_bids_run(source) if isinstance(source, Path) else source
-    read = read_recording if isinstance(source, Path) else read_bids_run
-    return read(source, options)
+    recording = _read_recording(Path(path_of(source)), options)
+    if not isinstance(source, Path):
+        add_sidecars(recording, source, options)
+    return recording
 
 
 def _name_files(files: list[Path]) -> list[str]:
@@ -85,7 +106,7 @@ def _name_files(files: list[Path]) -> list[str]:
     folders = [file.resolve().parent.parts[1:] for file in files]
     for depth in range(max(map(len, folders)) + 1):
         names = [
-            "_".join([*own[max(len(own) - depth, 0) :], recording_name(file)])
+            "_".join([*own[max(len(own) - depth, 0) :], _recording_name(file)])
             for file, own in zip(files, folders, strict=True)
         ]
         keys = [name.casefold() for name in names]  # they become folder names
@@ -109,7 +130,7 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS
 
 
-def find_recordings(folder: Path) -> list[Path]:
+def _find_recordings(folder: Path) -> list[Path]:
     """List the recordings that lie directly in a folder, in natural order."""
     for endings in (_IN_FOLDER + _FOLDER_FORMATS, *_IF_NO_OTHERS):
         if paths := [p for p in _ending_in(folder, endings) if not is_table(p)]:
@@ -138,7 +159,7 @@ def _ending_in(folder: Path, endings: tuple[str, ...]) -> list[Path]:
     return sorted(paths, key=lambda path: natural_order(path.name))
 
 
-def continues_another(path: Path, others: Collection[Path]) -> bool:
+def _continues_another(path: Path, others: Collection[Path]) -> bool:
     """Tell whether a file is a later piece of one of the other FIF files."""
     found = _PIECE.search(path.name)
     if not found:
@@ -158,8 +179,87 @@ def continues_another(path: Path, others: Collection[Path]) -> bool:
         return path.name.encode("latin-1", "replace") in file.read()
 
 
-def recording_name(path: Path) -> str:
+def _recording_name(path: Path) -> str:
     """Name a recording after its file: sub-01-epo.fif is sub-01."""
     stem = Path(path.name.removesuffix(".gz")).stem
     # The name becomes that of a folder, which ".." must not.
     return _KIND.sub("", stem).strip(". ") or stem.strip(". ") or "recording"
+
+
+def is_table(path: Path) -> bool:
+    """Tell a table of trials from a recording."""
+    if path.suffix.lower() in _TEXT and path.is_file():
+        return not (is_headband(path) or _is_boxy(path))
+    return path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".log")
+
+
+def _is_boxy(path: Path) -> bool:
+    """Tell whether this is the one text format that MNE reads, ISS Imagent's."""
+    with path.open("rb") as file:
+        return file.read(4) == b"BOXY"
+
+
+def _main_file(path: Path) -> Path:
+    """Go from a file of samples or markers to the header that belongs to it."""
+    suffix = _HEADERS.get(path.suffix.lower())
+    return (
+        path.with_suffix(suffix)
+        if suffix and path.with_suffix(suffix).exists()
+        else path
+    )
+
+
+def _read_recording(path: Path, options: ReadingOptions) -> Recording:
+    """Open a file: epochs are loaded, and continuous data are left on disk."""
+    path = _main_file(path)
+    _check_file(path)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    with explaining(path) as settled:
+        if suffix in _READERS:
+            recording = _READERS[suffix](path, options)
+        elif not is_table(path):
+            recording = _read_text_or_other(path, options)
+        else:
+            raise Unreadable(
+                f"{path} is not a recording: no column is named like an EEG channel "
+                "(Cz, EEG 1, Ch1). If it is a table of trials, give it with `table`."
+            )
+        _check_end(path, recording)
+        if recording.events is not None:  # which has those outside the data too
+            settled.append("Omitted")
+    return recording
+
+
+def _read_text_or_other(path: Path, options: ReadingOptions) -> Recording:
+    """Leave to MNE what has no reader here."""
+    if path.suffix.lower() in _TEXT and not _is_boxy(path):
+        return read_headband(path, options)
+    raw = mne.io.read_raw(path)
+    return Recording(raw, type(raw).__name__.removeprefix("Raw"))
+
+
+def _check_file(path: Path) -> None:
+    """Raise if the file is absent or empty, or only stands for the real one."""
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}.")
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(100)
+        if not start:
+            raise ValueError(f"{path} is empty. Copy it again.")
+        if re.match(rb"version https://git-lfs|[./]*(git/)?annex/objects/", start):
+            raise ValueError(
+                f"{path} only points to the recording. Fetch it with 'git lfs pull' or "
+                "'datalad get'."
+            )
+
+
+def _check_end(path: Path, recording: Recording) -> None:
+    """Read the last sample, which a cut-off file lacks."""
+    if recording.is_continuous:
+        raw = recording.data
+        raw.get_data(stop=1, verbose="error")
+        try:
+            raw.get_data(start=raw.n_times - 1, verbose="error")
+        except Exception as error:  # each format's parser fails in its own way
+            raise cut_off(path, f"its last sample is missing ({error})") from error
