@@ -42,6 +42,8 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
     tmin: float | None
     tmax: float | None
     pattern_: Array
+    n_features_in_: int
+    feature_names_in_: Array
     _columns: Any = None  # the metadata columns, or the tags, that y named at fit
     _is_flat: bool  # whether y was one continuous target, without its axis
     _outputs: Outputs | None = None  # older files have only _n_epochs

@@ -3,16 +3,11 @@
 from os import PathLike
 from typing import Any
 
-from ._stored import UNDECLARED, require_fields, stored
+from ._stored import require_fields
 
 
 class SaveMixin:
     """Gives ``save`` to an estimator that is declared with ``@stored``."""
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if cls.__module__.startswith(("mne_posthoc.decoding", "mne_posthoc.encoding")):
-            UNDECLARED.add(stored(f"mne_posthoc.{cls.__name__}")(cls))
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fitted model to one HDF5 file.

@@ -14,7 +14,6 @@ _Class = TypeVar("_Class", bound=type)
 #: The declared classes by their name in a file, and the other way round.
 STORED: dict[str, type] = {}
 STORED_NAMES: dict[type, str] = {}
-UNDECLARED: set[type] = set()
 
 
 def stored(name: str) -> Callable[[_Class], _Class]:
@@ -45,7 +44,6 @@ def stored(name: str) -> Callable[[_Class], _Class]:
         if repr(known) != repr(cls):
             raise ValueError(f"{name!r} is taken by {known}. Choose another name.")
         STORED[name], STORED_NAMES[cls] = cls, name
-        UNDECLARED.discard(cls)
         return cls
 
     return declare

@@ -17,7 +17,6 @@ from ._classes import CLASSES, FUNCTIONS, look_up, name_of, parameters
 from ._stored import (
     STORED,
     STORED_NAMES,
-    UNDECLARED,
     check_fields,
     declared_fields,
     is_of_type,
@@ -177,8 +176,7 @@ class Encoder:
         if optional and hasattr(cls, "get_params") and not hasattr(cls, "fit"):
             state = {}  # a modification is prepared anew by every fit
         for key, item in state.items():
-            if cls not in UNDECLARED:
-                _check_declared(cls, key, item, where)
+            _check_declared(cls, key, item, where)
         # Our estimators predict from their own fitted arrays: neither from objects
         # among their parameters, nor from the base model that they keep for inspection.
         return {
@@ -318,8 +316,7 @@ class Decoder:
         model = _record(cls, state) if is_record else _construct(cls, name, params)
         vars(model).update(state)
         if name in STORED:
-            if cls not in UNDECLARED:
-                check_fields(model, declared_fields(cls), state)
+            check_fields(model, declared_fields(cls), state)
         elif "multimetric_" in state:
             vars(model)["scorer_"] = _scorer(model)
         return model

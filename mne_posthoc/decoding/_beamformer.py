@@ -16,6 +16,7 @@ from .._estimator._base import FilterModel
 from .._estimator._inputs import TrainingSet, check_room
 from .._estimator._outputs import Outputs
 from .._matching._evoked import Matched, match_evoked
+from .._storage import stored
 from .._typing import Array
 from ..covariance import SpatioTemporal
 from ..linear._calibration import centre
@@ -31,6 +32,7 @@ _FEWEST_EPOCHS = 4
 _DEFLATIONS = 2
 
 
+@stored("mne_posthoc.Beamformer")
 class Beamformer(TransformerMixin, FilterModel):
     """Measure the amplitude of a template in each epoch, without labels.
 
@@ -91,6 +93,9 @@ class Beamformer(TransformerMixin, FilterModel):
     >>> amplitudes.shape
     (40, 1)
     """
+
+    params_: dict[str, float]
+    loo_score_: float
 
     _dimensions = ()
 

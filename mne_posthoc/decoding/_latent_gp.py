@@ -15,12 +15,13 @@ from .._estimator._base import SensorClassifierMixin, SensorModel
 from .._estimator._declaration import Declaration
 from .._estimator._inputs import TrainingSet
 from .._stats._folds import held_out_folds
+from .._storage import stored
 from .._text import joined, listing
 from .._typing import Array, Tunable
 from ..features._band_power import BandPower, read_days
 from ..linear._bayesian_logistic import LogisticPosterior, fit_bayesian_logistic
 from ..linear._parameters import read_range
-from ..linear._softmax_gp import fit_softmax_gp
+from ..linear._softmax_gp import SoftmaxGP, fit_softmax_gp
 
 _DECIBELS = 10 / np.log(10)
 
@@ -28,6 +29,7 @@ _DECIBELS = 10 / np.log(10)
 Regressions = list[list[LogisticPosterior]]
 
 
+@stored("mne_posthoc.LatentGPClassifier")
 class LatentGPClassifier(SensorClassifierMixin, SensorModel):
     """Classify epochs by their band power, with a multi-class Gaussian process.
 
@@ -99,6 +101,16 @@ class LatentGPClassifier(SensorClassifierMixin, SensorModel):
     >>> model.get_pattern(band="alpha").comment
     'class 2 - class 1, alpha'
     """
+
+    band_power_: BandPower | None
+    bands_: dict[str, tuple[float, float]]
+    prior_variances_: Array
+    params_: dict[str, float]
+    log_evidence_: float
+    _regressions: list[list[LogisticPosterior]]
+    _process: SoftmaxGP
+    _mean: Array  # these two only for ready features
+    _scale: Array
 
     _dimensions = (2,)
     _lists_both_classes = True
@@ -190,7 +202,7 @@ class LatentGPClassifier(SensorClassifierMixin, SensorModel):
         self._process = fit_softmax_gp(inputs, codes, self.length_scale, self.variance)
         self.pattern_ = patterns
         variances = [[model.variances for model in row] for row in self._regressions]
-        self.prior_variances_: Array = np.array(variances * (2 if binary else 1))
+        self.prior_variances_ = np.array(variances * (2 if binary else 1))
         self.params_ = {
             "length_scale": self._process.length_scale,
             "variance": self._process.variance,
@@ -320,6 +332,10 @@ class LatentGPClassifier(SensorClassifierMixin, SensorModel):
         )
         return replace(super()._declare(), methods=(sentence,))
 
+    def _try_out(self, X: Any) -> None:
+        power = self.band_power_
+        super()._try_out(X if power is None else power._on_known_day(X))
+
     def _fit_features(self, training: TrainingSet) -> tuple[Array, Array]:
         """Return z-scores (n_epochs, n_channels, n_bands) and what each is worth."""
         X, data = training.source, training.data
@@ -334,7 +350,7 @@ class LatentGPClassifier(SensorClassifierMixin, SensorModel):
                 tmax=self.tmax,
             )
             features = power._fit(X, data, training.layout)
-            self.band_power_: BandPower | None = power
+            self.band_power_ = power
             self.bands_ = power.bands_
             scale = np.broadcast_to(power.scale_, features.shape)
             if power.days_:

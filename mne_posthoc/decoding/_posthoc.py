@@ -12,6 +12,7 @@ from .._arrays._scaling import standardise
 from .._estimator._base import FilterModel, SensorClassifierMixin, SensorRegressorMixin
 from .._estimator._declaration import Declaration, name_steps
 from .._estimator._inputs import TrainingSet, check_room, class_weights
+from .._storage import stored
 from .._typing import Array
 from ..covariance import Shrinkage
 from ..linear._base_model import unwrap
@@ -116,6 +117,11 @@ class PostHocModel(TransformerMixin, FilterModel):
 
     _objectives: ClassVar[tuple[str, ...]] = ("auto", "pearson", "squared_error")
     epoch_weights_: Array | None = None  # older files have none
+    params_: dict[str, float]
+    loo_score_: float
+    inner_cv_: str
+    estimator_: Any
+    _adaptation: Adaptation | None
 
     def __init__(
         self,
@@ -369,6 +375,7 @@ class PostHocModel(TransformerMixin, FilterModel):
         return Shuffles(self, train, test)
 
 
+@stored("mne_posthoc.PostHocClassifier")
 class PostHocClassifier(SensorClassifierMixin, PostHocModel):
     __doc__ = f"""Decode classes with a linear model and what you know.
 
@@ -465,6 +472,7 @@ class PostHocClassifier(SensorClassifierMixin, PostHocModel):
         return is_kept and isinstance(unwrap(self.estimator_), OneVsRestClassifier)
 
 
+@stored("mne_posthoc.PostHocRegressor")
 class PostHocRegressor(SensorRegressorMixin, PostHocModel):
     __doc__ = f"""Decode continuous targets with a linear model and what you know.
 

@@ -14,6 +14,7 @@ from .._arrays._targets import resolve_targets
 from .._estimator._base import FilterModel, SensorClassifierMixin, SensorRegressorMixin
 from .._estimator._declaration import Declaration
 from .._estimator._inputs import TrainingSet, class_weights
+from .._storage import stored
 from .._text import joined, listing, note
 from .._typing import Array
 from ..linear._parameters import is_auto
@@ -81,6 +82,10 @@ class TimeResolvedModel(FilterModel):
     scoring: Any
     train_on: Any
     test_on: Any
+    times_: Array
+    params_: dict[str, Any]
+    epoch_weights_: Array | None
+    _seen: Array
 
     def fit(
         self, X: Any, y: Any = None, groups: Any = None, *, sample_weight: Any = None
@@ -233,6 +238,11 @@ class TimeResolvedModel(FilterModel):
             has_priors=has_priors(self.pattern),
         )
 
+    def _try_out(self, X: Any) -> None:
+        # The outputs across times grow with the square of the number of samples.
+        if not self.generalize or self._layout.shape[-1] <= 300:
+            super()._try_out(X)
+
     def _in_words(self) -> Iterator[str]:
         """Say what is fitted at each time, and how it is tested."""
         method = "discriminant" if self._has_classes else "regression"
@@ -272,6 +282,7 @@ def _names(steps: Any) -> str:
     )
 
 
+@stored("mne_posthoc.TimeResolvedClassifier")
 class TimeResolvedClassifier(SensorClassifierMixin, TimeResolvedModel):
     __doc__ = f"""Find when the classes differ, with a filter for each sample.
 
@@ -418,6 +429,7 @@ class TimeResolvedClassifier(SensorClassifierMixin, TimeResolvedModel):
         )
 
 
+@stored("mne_posthoc.TimeResolvedRegressor")
 class TimeResolvedRegressor(SensorRegressorMixin, TimeResolvedModel):
     __doc__ = f"""Find when the epochs predict a number, with a filter for each sample.
 

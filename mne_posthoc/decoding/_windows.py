@@ -23,6 +23,7 @@ from .._stats._folds import Folds
 from .._stats._scores import roc_auc
 from .._stats._shuffles import count_permutations, permute
 from .._stats._significance import critical_value, p_values
+from .._storage import stored
 from .._text import listing
 from .._typing import Array, Tunable
 from ._window_method import SpatialModel, Window, WindowMethod, at_centre
@@ -85,6 +86,7 @@ class WindowModel(SensorClassifierMixin, FilterModel):
         return tags
 
 
+@stored("mne_posthoc.WindowDiscriminator")
 class WindowDiscriminator(WindowModel):
     """Tell two classes apart with one spatial filter for a time window.
 
@@ -170,6 +172,14 @@ class WindowDiscriminator(WindowModel):
     >>> model.get_pattern().comment
     'unrelated - related'
     """
+
+    validation_: str | None
+    held_out_: Array | None
+    az_: float | None
+    roc_: Any
+    fraction_correct_: Any
+    params_: dict[str, float]
+    window_: Any
 
     def __init__(
         self,
@@ -291,6 +301,7 @@ class WindowDiscriminator(WindowModel):
         return at_centre(self._layout)
 
 
+@stored("mne_posthoc.SlidingDiscriminator")
 class SlidingDiscriminator(WindowModel):
     """Find when two classes differ, with a spatial filter for each time window.
 
@@ -370,6 +381,16 @@ class SlidingDiscriminator(WindowModel):
     >>> print(f"{model.times_[best]:.1f} s, p = {model.p_values_[best]:.2f}")
     0.4 s, p = 0.01
     """
+
+    validation_: str
+    windows_: Array
+    times_: Array
+    az_: Array
+    null_: Array
+    p_values_: Array | None
+    threshold_: float | None
+    _width: int
+    _step: int
 
     _dimensions = ()
 

@@ -20,6 +20,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._arrays._scaling import feature_scale
 from .._stats._folds import check_folds, read_cv
+from .._storage import stored
 from .._text import listing
 from .._typing import Array, Tunable
 from ..linear._parameters import is_auto, read_range
@@ -156,6 +157,7 @@ def _network(
         return each_time(network, train, factors, test)
 
 
+@stored("mne_posthoc.BackToBack")
 class BackToBack(FactorModel):
     """Find which of several correlated factors drive the brain response, and when.
 
@@ -234,6 +236,9 @@ class BackToBack(FactorModel):
     >>> abs(model.influence_[:, peak]).round(1)
     array([0.9, 0. ])
     """
+
+    influence_: Array
+    decoding_: Array
 
     def __init__(
         self,

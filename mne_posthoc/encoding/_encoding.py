@@ -10,12 +10,14 @@ from scipy import linalg, sparse
 from .._arrays._epochs import is_epochs, stack_epochs
 from .._arrays._layout import Layout
 from .._arrays._picks import pick_channels
+from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ._base import FactorModel, least_squares
-from ._design import as_table, check_rank, make_design, trial_table, with_events
+from ._design import Design, as_table, check_rank, make_design, trial_table, with_events
 
 
+@stored("mne_posthoc.EncodingModel")
 class EncodingModel(FactorModel):
     """Regress every channel and time on the factors, by least squares.
 
@@ -53,6 +55,9 @@ class EncodingModel(FactorModel):
     >>> model.predict({"cause": [-1, 1], "correlate": [0, 0]}).shape
     (2, 30, 200)
     """
+
+    t_values_: Array | None
+    _design: Design
 
     def __init__(
         self, picks: Any = None, tmin: float | None = None, tmax: float | None = None
@@ -93,7 +98,7 @@ class EncodingModel(FactorModel):
         noise = _power(residuals) / (len(data) - len(pattern))
         noise[noise <= 1e-24 * _power(data) / len(data)] = np.inf  # flat: t is zero
         errors = np.sqrt(variances[:, None, None] * noise)
-        self.t_values_: Array | None = pattern / errors
+        self.t_values_ = pattern / errors
         self.pattern_, self.factor_names_ = pattern, list(matrix.columns)
         self._design = design
         self._describe(training.layout, design, variances)
@@ -225,6 +230,9 @@ class EncodingModel(FactorModel):
         if not varies.any():
             raise ValueError("R² needs at least two epochs that differ.")
         return float(1 - np.mean(_power(residuals).sum(axis=1)[varies] / total[varies]))
+
+    def _try_out(self, X: Any) -> None:
+        self._design.in_words(self.factor_names_[0])  # it predicts from factors
 
 
 def _power(data: Array) -> Array:

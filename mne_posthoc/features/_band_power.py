@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy import fft, signal
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
@@ -213,6 +214,15 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         return tags
+
+    def _try_out(self, X: Any) -> None:
+        super()._try_out(self._on_known_day(X))
+
+    def _on_known_day(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+        """Give made-up epochs the first day of the fit, in place."""
+        if self.day is not None:
+            epochs.metadata = pd.DataFrame({self.day: self.days_[:1] * len(epochs)})
+        return epochs
 
     def _log_power(self, data: Array) -> Array:
         """Return the raw features, NaN where a channel is flat."""

@@ -6,16 +6,14 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._storage import SaveMixin
 from .._storage._budget import Budget
-from .._storage._stored import UNDECLARED, check_fields, declared_fields
+from .._storage._stored import check_fields, declared_fields
 from .._typing import Array
 
 _EPOCHS = 4
-_MOST_SAMPLES = 300  # the outputs across times grow with its square
 # What cannot be tried out of other packages, with the attributes that it works with.
 _NEEDS: dict[str, dict[str, Any]] = {
     "FunctionTransformer": {},
@@ -94,19 +92,11 @@ def _try_declared(model: Any, budget: Budget) -> None:
     layout = model._layout
     X: Any = _made_up(layout.shape, budget)
     if layout.info is not None:
-        day, days = getattr(model, "day", None), getattr(model, "band_power_", model)
-        metadata = pd.DataFrame({day: days.days_[:1] * _EPOCHS}) if day else None
-        X = mne.EpochsArray(X, layout.info, metadata=metadata, proj=False)
+        X = mne.EpochsArray(X, layout.info, proj=False)
         X.shift_time(layout.times[0], relative=False)
         if hasattr(model, "get_patterns"):
             model.get_patterns()
-    if type(model) in UNDECLARED and hasattr(model, "factor_names_"):
-        if hasattr(model, "predict"):
-            model._design.in_words(model.factor_names_[0])
-        else:
-            _ = model.influence_, model.decoding_
-    elif not getattr(model, "generalize", False) or layout.shape[-1] <= _MOST_SAMPLES:
-        model._try_out(X)
+    model._try_out(X)
 
 
 def _made_up(shape: tuple[int, ...], budget: Budget) -> Array:

@@ -1,6 +1,14 @@
 """A class of another project declares itself, and is then saved like ours."""
 
+import ast
+import importlib
+import inspect
+import json
+import re
+import subprocess
+import sys
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import mne
@@ -10,15 +18,22 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
+import mne_posthoc
 from mne_posthoc import read_model, write_model
 from mne_posthoc._arrays._layout import read_data
 from mne_posthoc._estimator._base import SensorModel
-from mne_posthoc._storage import stored
-from mne_posthoc._storage._stored import STORED, declared_fields, is_of_type
+from mne_posthoc._storage import SaveMixin, stored
+from mne_posthoc._storage._stored import (
+    STORED,
+    STORED_NAMES,
+    declared_fields,
+    is_of_type,
+)
 from mne_posthoc._storage._tree import Decoder, Encoder
 from mne_posthoc._typing import Array
 from mne_posthoc.cli import main
 from mne_posthoc.features import EpochsVectorizer
+from mne_posthoc.io._models import _PACKAGES
 from mne_posthoc.preprocessing import Baseline
 
 
@@ -180,3 +195,56 @@ def test_a_class_may_be_defined_again():
 def test_types(kind, good, bad):
     assert all(is_of_type(value, kind) for value in good)
     assert not any(is_of_type(value, kind) for value in bad)
+
+
+LIST_FIELDS = """
+import inspect, json
+from mne_posthoc._storage._stored import STORED, declared_fields
+from mne_posthoc.io._models import _import_stored_classes
+
+_import_stored_classes()
+table = {}
+for name, cls in sorted(STORED.items()):
+    given = inspect.signature(cls).parameters if hasattr(cls, "get_params") else ()
+    fields = [key for key in declared_fields(cls) if key not in given]
+    table[name] = sorted(key for key in fields if not callable(getattr(cls, key, None)))
+print(json.dumps({name: " ".join(fields) for name, fields in table.items()}, indent=1))
+"""
+
+
+def test_the_stored_names_and_fields_are_frozen():
+    """A new field needs a default, and any other change a migration."""
+    frozen = json.loads(Path(__file__).with_name("stored_fields.json").read_text())
+    # A new process knows only the classes that reading itself imports.
+    found = json.loads(subprocess.check_output([sys.executable, "-c", LIST_FIELDS]))
+    assert found == frozen
+    for source in Path(mne_posthoc.__file__).parent.rglob("*.py"):
+        text = source.read_text(encoding="utf-8")
+        assert set(re.findall(r'^@stored\("(.*)"\)', text, re.M)) <= set(found), source
+
+
+def test_every_estimator_declares_all_that_its_methods_set():
+    estimators = [cls for cls in public_classes() if issubclass(cls, SaveMixin)]
+    assert len(estimators) > 30
+    for cls in estimators:
+        assert cls in STORED_NAMES or inspect.isabstract(cls), cls
+        if not hasattr(cls, "fit"):  # a modification holds only its parameters
+            continue
+        bases = [base for base in cls.__mro__ if "mne_posthoc" in base.__module__]
+        names = {
+            node.attr
+            for base in bases
+            for node in ast.walk(ast.parse(inspect.getsource(base)))
+            if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+        }
+        fitted = {name for name in names if name != name.strip("_")}
+        if not cls.__name__.endswith(("Classifier", "Discriminator")):
+            fitted -= {"classes_", "class_shares_"}
+        assert fitted <= set(declared_fields(cls)), cls
+
+
+def public_classes():
+    for name in _PACKAGES:
+        package = importlib.import_module(f"mne_posthoc.{name}")
+        things = (getattr(package, public) for public in package.__all__)
+        yield from filter(inspect.isclass, things)

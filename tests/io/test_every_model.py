@@ -60,7 +60,6 @@ def test_every_estimator_survives(epochs, round_trip, tmp_path):
         for name, cls in STORED.items()
         if name.startswith("mne_posthoc.")
         and issubclass(cls, SaveMixin)
-        and not cls.__subclasses__()
         and f'"{name}"' not in tree
     ]
     assert not absent, "keep a model file of each of these"

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_posthoc import read_model
+from mne_posthoc._storage._tree import Encoder
 
 MAKER = runpy.run_path(str(Path(__file__).parent / "data" / "make_kept.py"))
 KEPT = MAKER["FOLDER"]
@@ -49,3 +50,12 @@ def test_a_model_from_the_command_cuts_and_predicts(new, folder, tmp_path, monke
     monkeypatch.setattr(mne.utils.logger, "disabled", True)
     found = MAKER["predict_file"](folder / "decode.h5", new["raw"], tmp_path)
     pd.testing.assert_frame_equal(found, pd.read_csv(folder / "decode.csv"), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(KEPT.parent.rglob("*.h5")),
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_every_field_of_a_kept_file_is_declared(path):
+    assert Encoder().encode(read_model(path), "model")

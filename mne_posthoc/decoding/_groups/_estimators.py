@@ -14,6 +14,7 @@ from ..._estimator._base import FilterModel, SensorClassifierMixin, SensorRegres
 from ..._estimator._declaration import Declaration
 from ..._estimator._inputs import class_weights
 from ..._estimator._outputs import name_classes, name_targets
+from ..._storage import stored
 from ..._text import listing
 from ..._typing import Array, Tunable
 from ...linear._coding import code_classes
@@ -74,6 +75,7 @@ class GroupModel(FilterModel):
     _group: Group
     params_: dict[str, float]
     stage_: str
+    n_participants_: int
 
     def __init__(
         self,
@@ -405,6 +407,7 @@ class GroupModel(FilterModel):
         self.params_["group_share"] = float(1 - explained)
 
 
+@stored("mne_posthoc.GroupClassifier")
 class GroupClassifier(SensorClassifierMixin, GroupModel):
     __doc__ = f"""Decode the classes of a new participant with few labels, or none.
 
@@ -469,6 +472,7 @@ class GroupClassifier(SensorClassifierMixin, GroupModel):
         return self
 
 
+@stored("mne_posthoc.GroupRegressor")
 class GroupRegressor(SensorRegressorMixin, GroupModel):
     __doc__ = f"""Decode a new participant's targets with few labels, or none.
 
