@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from sklearn.linear_model import RidgeClassifier
 
-from mne_posthoc._stats._metrics import score_folds
+from mne_posthoc._stats._metrics import are_small, centred_r, score
 from mne_posthoc.evaluation import compare_to_chance, evaluate
 from mne_posthoc.evaluation._guards._order import find_order
 
@@ -34,8 +34,10 @@ def bias_of_r(n_repeats: int, rng: np.random.Generator) -> None:
         for _ in range(n_repeats):
             y, rest = rng.normal(size=(2, 10 * size))
             outputs = [0.6 * y[test] + 0.8 * rest[test] for test in tests]
-            score, _, by_fold = score_folds(y, outputs, tests, None)
-            found.append([by_fold.mean(), score])
+            targets = [y[test] for test in tests]
+            mean = np.mean([*map(score, targets, outputs, [None] * 10)])
+            ours = centred_r(targets, outputs) if are_small(tests) else mean
+            found.append([mean, ours])
         plain, ours = np.mean(found, axis=0)
         print(f"Folds of {size}: mean r {plain:.3f}, score {ours:.3f}")
 

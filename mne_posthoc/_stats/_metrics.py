@@ -3,17 +3,18 @@
 import re
 import warnings
 from dataclasses import dataclass
+from inspect import isfunction
 from typing import Any
 
 import numpy as np
 from scipy.special import hyp2f1
-from scipy.stats import rankdata
 from sklearn.base import BaseEstimator
 from sklearn.metrics import get_scorer, get_scorer_names
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from .._typing import Array
+from ._scores import correlation, roc_auc
 
 _METHODS = ("predict", "decision_function", "predict_proba")
 
@@ -49,36 +50,18 @@ def score(y: Array, output: Array, classes: Array | None) -> float:
     if classes is None:
         if len(y) < 3 or np.ptp(y) == 0:
             return np.nan
-        return float(np.corrcoef(y, output)[0, 1]) if np.ptp(output) else 0.0
-    if output.ndim == 1:
-        return float(roc_auc(y == classes[1], output))
-    each = [roc_auc(y == c, output[:, i]) for i, c in enumerate(classes)]
-    return float(np.mean(each))
+        return float(correlation(output, y))
+    scored = classes[1:] if output.ndim == 1 else classes
+    return float(roc_auc(np.atleast_2d(output.T), y == scored[:, None]).mean())
 
 
-def score_folds(
-    y: Array, outputs: list[Array], tests: list[Array], classes: Array | None
-) -> tuple[float, float, Array]:
-    """Return the score, the score of the pooled outputs, and each fold's score.
+def centred_r(targets: list[Array], outputs: list[Array]) -> float:
+    """Return r over all folds together, after each fold's means are taken out.
 
-    The score is the mean over folds. Pooling compares outputs of different fits, whose
-    offsets run against the test targets (what a test fold has more of, its training
-    set has less of), so it falls below chance on noise. It stands in only if a fold
-    cannot be scored.
-
-    The r of a few epochs is too close to zero, and so is a mean of many such. Small
-    folds are therefore pooled, after each fold's means are taken out.
+    The r of a few epochs is too close to zero, and so is a mean of many such.
     """
-    pairs = zip(tests, outputs, strict=True)
-    by_fold = np.array([score(y[test], output, classes) for test, output in pairs])
-    pooled = score(y[np.concatenate(tests)], np.concatenate(outputs), classes)
-    if np.isnan(by_fold).any():
-        return pooled, pooled, by_fold
-    if classes is None and are_small(tests):
-        targets = np.concatenate([_centred(y[test]) for test in tests])
-        centred = np.concatenate([_centred(output) for output in outputs])
-        return score(targets, centred, None), pooled, by_fold
-    return float(by_fold.mean()), pooled, by_fold
+    y, output = (np.concatenate([*map(_centred, own)]) for own in (targets, outputs))
+    return score(y, output, None)
 
 
 def are_small(tests: list[Array]) -> bool:
@@ -96,15 +79,6 @@ def unbiased_r(r: Array, n_epochs: int) -> Array:
 def _centred(values: Array) -> Array:
     """Take out the mean, exactly so from a constant."""
     return values - values.mean() if np.ptp(values) else np.zeros(len(values))
-
-
-def roc_auc(positive: Array, output: Array) -> Any:
-    """Compute the area under the ROC curve from the ranks, for each column."""
-    n_positive, n_negative = positive.sum(), (~positive).sum()
-    if not n_positive or not n_negative:
-        return np.nan
-    ranks = rankdata(output, axis=0)[positive].sum(axis=0)
-    return (ranks - n_positive * (n_positive + 1) / 2) / (n_positive * n_negative)
 
 
 class Replay(BaseEstimator):
@@ -250,7 +224,7 @@ class Metric:
         """Score stored outputs whose second axis is time."""
         values = responses.get("decision_function", np.empty(0))
         if self.scoring is None and classes is not None and values.ndim == 2:
-            return roc_auc(y == classes[1], values)  # the usual case, all times at once
+            return roc_auc(values.T, y == classes[1])  # the usual case, all at once
         replays = (
             Replay({method: own[:, time] for method, own in responses.items()}, classes)
             for time in range(responses["predict"].shape[1])
@@ -284,31 +258,36 @@ class Metric:
 
 
 def make_metric(scoring: Any, classify: bool) -> Metric:
-    """Check the argument ``scoring``, before any work is done."""
+    """Check the argument ``scoring``, before any work is done. None is ROC-AUC or r."""
     own = Metric("roc_auc" if classify else "r")
-    if scoring is None:
+    if scoring is None or check_scoring(scoring, classify) == own.name:
         return own
+    return Metric(_name_of(scoring) if callable(scoring) else scoring, scoring)
+
+
+def check_scoring(scoring: Any, classify: bool) -> Any:
+    """Return a scorer or its name. None stands for that of scikit-learn's ``score``."""
+    if scoring is None:
+        return "accuracy" if classify else "r2"
+    if isfunction(scoring) and scoring.__module__.startswith("sklearn.metrics"):
+        raise ValueError(
+            f"scoring={_name_of(scoring)} is a metric and not a scorer. Give its "
+            "name as a string, or wrap it in sklearn.metrics.make_scorer."
+        )
     if callable(scoring):
-        if getattr(scoring, "__module__", "").startswith("sklearn.metrics._") and (
-            not hasattr(scoring, "get_metadata_routing")
-        ):
-            raise ValueError(
-                f"scoring={_name_of(scoring)} is a metric and not a scorer. Give its "
-                "name as a string, or wrap it in sklearn.metrics.make_scorer."
-            )
-        return Metric(_name_of(scoring), scoring)
+        return scoring
     if not isinstance(scoring, str) or scoring not in ["r", *get_scorer_names()]:
         raise ValueError(
-            "scoring must be one scikit-learn scorer or its name, such as "
-            f"'balanced_accuracy' or 'r2'; got {scoring!r}. "
+            f"{scoring!r} is no scorer. `scoring` must be one scikit-learn scorer or "
+            "its name, such as 'balanced_accuracy' or 'r2'. "
             "sklearn.metrics.get_scorer_names() lists the names."
         )
     if bool(re.fullmatch(_OF_REGRESSION, scoring)) == classify:
-        kinds = ["classifiers", "regressors"][:: -1 if classify else 1]
+        other, own = ("classifier", "regressor")[:: -1 if classify else 1]
         raise ValueError(
-            f"scoring={scoring!r} is for {kinds[0]}, but the models are {kinds[1]}."
+            f"`scoring={scoring!r}` is for {other}s, so it is no scorer for a {own}."
         )
-    return own if scoring == own.name else Metric(scoring, scoring)
+    return scoring
 
 
 def _name_of(scorer: Any) -> str:

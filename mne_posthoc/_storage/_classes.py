@@ -36,7 +36,7 @@ _SPLITTERS = {
         StratifiedShuffleSplit TimeSeriesSplit""",
 }
 _FUNCTIONS = {
-    "numpy": "absolute exp expm1 log log10 log1p mean median sqrt square",
+    "numpy": "absolute asarray exp expm1 log log10 log1p mean median sqrt square",
     "sklearn.feature_selection": "f_classif f_regression",
 }
 

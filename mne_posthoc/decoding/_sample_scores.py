@@ -1,37 +1,17 @@
 """The scores of each time's filter, at its own time or at all times."""
 
 from collections.abc import Callable
-from inspect import isfunction
 from typing import Any
 
 import numpy as np
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.metrics import get_scorer, get_scorer_names
+from sklearn.metrics import get_scorer
 
 from .._stats._scores import OF_CLASSES, OF_TARGETS
 from .._typing import Array
 
 # The outputs that are held at a time.
 _BLOCK = 2**17
-
-
-def check_scoring(scoring: Any, classify: bool) -> Any:
-    """Return the name or the scorer that the argument stands for."""
-    if scoring is None:
-        return "accuracy" if classify else "r2"
-    own, other = (OF_CLASSES, OF_TARGETS)[:: 1 if classify else -1]
-    is_metric = isfunction(scoring) and scoring.__module__.startswith("sklearn.metrics")
-    if (callable(scoring) and not is_metric) or (
-        isinstance(scoring, str)
-        and scoring not in other
-        and scoring in (*own, *get_scorer_names())
-    ):
-        return scoring
-    kind = "a classifier" if classify else "a regressor"
-    raise ValueError(
-        f"scoring={scoring!r} is no scorer for {kind}. Use one of {list(own)}, "
-        "another name from sklearn.metrics.get_scorer_names(), or make_scorer(...)."
-    )
 
 
 def score_filters(
@@ -55,7 +35,7 @@ def score_filters(
     classes : ndarray | None
         The labels that the truth points to.
     scoring : str | callable
-        From :func:`check_scoring`.
+        From ``_stats._metrics.check_scoring``.
     generalize : bool
         Whether to test at all times.
 

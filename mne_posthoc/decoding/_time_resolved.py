@@ -14,6 +14,7 @@ from .._arrays._targets import resolve_targets
 from .._estimator._base import FilterModel, SensorClassifierMixin, SensorRegressorMixin
 from .._estimator._declaration import Declaration
 from .._estimator._inputs import TrainingSet, class_weights
+from .._stats._metrics import check_scoring
 from .._storage import stored
 from .._text import joined, listing, note
 from .._typing import Array
@@ -30,7 +31,7 @@ from ._conditions import (
 )
 from ._modifications import denoises, has_priors
 from ._sample_filters import fit_filters
-from ._sample_scores import check_scoring, score_filters
+from ._sample_scores import score_filters
 
 SHARED_PARAMETERS = """generalize : bool
         Whether to apply the filter of each time at every time

@@ -9,12 +9,12 @@ from ._guards._folds import BlockFolds as BlockFolds
 from ._ladder import make_baseline as make_baseline
 from ._ladder import make_ladder as make_ladder
 from ._learning_curve import learning_curve as learning_curve
+from ._leave_out import GrandAverage as GrandAverage
+from ._leave_out import NoLabels as NoLabels
 from ._permutation import PermutationResult as PermutationResult
+from ._permutation import TimePermutationResult as TimePermutationResult
 from ._permutation import permutation_test as permutation_test
-from ._permutation_over_time import TimePermutationResult as TimePermutationResult
-from ._permutation_over_time import (
+from ._permutation import (
     permutation_test_over_time as permutation_test_over_time,
 )
 from ._study import Study as Study
-from ._templates import GrandAverage as GrandAverage
-from ._wrappers import NoLabels as NoLabels

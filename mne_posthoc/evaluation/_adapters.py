@@ -14,7 +14,7 @@ from mne.decoding import GeneralizingEstimator, SlidingEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from .._arrays._checks import warn_if_high_passed
@@ -143,14 +143,88 @@ def class_weights_of(model: Any) -> list[Any]:
     return [own for key, own in model.get_params().items() if "class_weight" in key]
 
 
+def for_folds(step: Any) -> Any:
+    """Return an unfitted step without the work that nobody sees in one fold."""
+    return step._for_folds() if isinstance(step, Declares) else step
+
+
+def without_priors(step: Any) -> Any:
+    """Return the cheapest unfitted step that has the same initial pattern."""
+    return step._without_priors() if isinstance(step, Declares) else step
+
+
+def searches_by_group(step: Any) -> bool:
+    """Tell whether a step is a search whose splitter takes groups."""
+    return hasattr(step, "refit") and "Group" in type(getattr(step, "cv", 0)).__name__
+
+
+def limit_inner_folds(step: Any, n_groups: int) -> None:
+    """Give a step no more inner folds than there are groups."""
+    if isinstance(getattr(step, "cv", None), int):
+        step.set_params(cv=min(step.cv, n_groups))
+
+
+def _library(thing: Any) -> str:
+    return type(thing).__module__.partition(".")[0]
+
+
+def count_cleaning(steps: list[tuple[str, Any]]) -> int:
+    """Count the cleaning steps at the start; a user's subclass may do anything."""
+    ours = [isinstance(s, Step) and _library(s) == "mne_posthoc" for _, s in steps[:-1]]
+    return [*ours, False].index(False)
+
+
 def needs_matrix(step: Any) -> bool:
     """Tell whether a step is scikit-learn's through and through."""
     parts = [step, *(p for p in step.get_params().values() if hasattr(p, "fit"))]
     return all(
-        type(part).__module__.startswith("sklearn.")
+        _library(part) == "sklearn"
         and not isinstance(part, FunctionTransformer | FrozenEstimator)
         for part in parts
     )
+
+
+def needs_array(step: Any) -> bool:
+    """Tell whether a step takes (n_epochs, n_channels, n_times), and not Epochs.
+
+    MNE's steps take Epochs, but not the lists into which a search cuts them.
+    """
+    return any(
+        _library(first) == "pyriemann" or (first is not step and reads_all(first))
+        for first in _first_steps(step)
+    )
+
+
+def _first_steps(step: Any) -> list[Any]:
+    """List the estimators to which scikit-learn's wrappers hand their input."""
+    if isinstance(step, Pipeline):
+        inner = [own for _, own in flat_steps(step)[:1]]
+    elif isinstance(step, FeatureUnion):
+        inner = [own for _, own in step.transformer_list]
+    elif _library(step) != "sklearn" or isinstance(step, FrozenEstimator):
+        return [step]
+    else:
+        inner = [own for _, own in getattr(step, "estimators", ())]
+        inner.append(getattr(step, "estimator", None))
+    return [first for own in inner for first in _first_steps(own)]
+
+
+def reads_all(step: Any) -> bool:
+    """Tell whether a step is MNE's, and reads every channel that it is given."""
+    return _library(step) == "mne" and getattr(step, "picks", None) is None
+
+
+def picked_channels(fitted: Any) -> tuple[list[str], bool] | None:
+    """Name the channels that one of our steps took, and tell if its picks were "all".
+
+    None stands for another library's step, which does not say.
+    """
+    if not any(c.__module__.startswith("mne_posthoc.") for c in type(fitted).__mro__):
+        return None
+    info = getattr(getattr(fitted, "_layout", None), "info", None)
+    picks = getattr(fitted, "picks", None)
+    names = [] if info is None else info.ch_names
+    return names, isinstance(picks, str) and picks == "all"
 
 
 def check_not_wrapped(step: Any) -> None:
@@ -178,10 +252,10 @@ def has_time_axis(model: Any, X: Any) -> bool:
 
 def score_over_time(
     model: Any, X: Any, y: Array, classes: Array | None, metric: Metric
-) -> tuple[Array | None, Array]:
+) -> tuple[Array, Array]:
     """Return the scores along the output axes, and the targets that were tested.
 
-    The scores are None if the targets are too uniform. The outputs of all epochs at all
+    The scores are NaN if the targets are too uniform. The outputs of all epochs at all
     pairs of times are never held at once.
     """
     scoring = metric.scoring or metric.name
@@ -192,12 +266,12 @@ def score_over_time(
         model.scoring = scoring
         scores = model.score(X, y)
     elif not metric.can_score(y, classes):
-        return None, y
+        return np.full(1, np.nan), y
     elif isinstance(model, SlidingEstimator):
         scores = _score_mne(model, X, y, classes, metric)
     else:
         scores = metric.score_columns(responses_of(model, X), y, classes)
-    return None if np.isnan(scores).all() else np.asarray(scores, dtype=float), y
+    return np.asarray(scores, dtype=float), y
 
 
 def times_of(model: Any, n_times: int, epochs: mne.BaseEpochs) -> Array:

@@ -13,13 +13,13 @@ from scipy import stats
 
 from .._stats._significance import check_confidence
 from .._typing import Array
-from ._chains import Chain
+from ._adapters import without_priors
 from ._fold import Fold
 from ._guards._folds import check_units
-from ._guards._recording import Recording
-from ._participants import make_seed
-from ._resampling import prepare, repeat
-from ._templates import without_priors
+from ._models import KeyedPipeline
+from ._parallel import repeat
+from ._participants import Participant, make_seed
+from ._resampling import prepare
 
 _N_BLOCKS = 20
 
@@ -149,10 +149,11 @@ def bootstrap_pattern(
         raise ValueError(f"kind must be 'initial' or 'modified', got {kind!r}.")
     if n_resamples < 20:
         raise ValueError(f"n_resamples must be 20 or more, got {n_resamples!r}.")
-    chain, recording = prepare(model, epochs, y, groups, preprocessor=preprocessor)
-    chain = without_priors(chain) if kind == "initial" else chain
-    units, strata = _units(recording)
-    for finding in check_units(recording, units):
+    pipeline, participant = prepare(model, epochs, y, groups, preprocessor=preprocessor)
+    if kind == "initial":
+        pipeline = pipeline.ending_in(without_priors(pipeline.last))
+    units, strata = _units(participant)
+    for finding in check_units(participant, units):
         warnings.warn(finding, RuntimeWarning, stacklevel=2)
     rng = np.random.default_rng(make_seed(random_state))
     halves = [
@@ -162,7 +163,7 @@ def bootstrap_pattern(
     draws = [np.arange(len(units))] + [
         np.flatnonzero(np.isin(units, h)) for h in halves
     ]
-    work = partial(_pattern_of, chain, recording, target, kind)
+    work = partial(_pattern_of, pipeline, participant, target, kind)
     title = "Resampling" if progress else None
     pattern, *others = repeat(work, draws, n_jobs, title)
     if any(other.ch_names != pattern.ch_names for other in others):
@@ -188,26 +189,26 @@ def bootstrap_pattern(
     )
 
 
-def _units(recording: Recording) -> tuple[Array, list[Array]]:
+def _units(participant: Participant) -> tuple[Array, list[Array]]:
     """Return the unit that each epoch is drawn with, and the units of each class."""
-    if recording.groups is not None:
-        return _stratify(recording, pd.factorize(recording.groups)[0], "groups")
-    if recording.links.kinds:
+    if participant.groups is not None:
+        return _stratify(participant, pd.factorize(participant.groups)[0], "groups")
+    if participant.links.kinds:
         with suppress(ValueError):  # too few are unlinked, which the guards then say
-            units = pd.factorize(recording.links.units(_N_BLOCKS))[0]
-            return _stratify(recording, units, "units")
-    return _stratify(recording, np.arange(len(recording.y)), "epochs")
+            units = pd.factorize(participant.links.units(_N_BLOCKS))[0]
+            return _stratify(participant, units, "units")
+    return _stratify(participant, np.arange(len(participant.y)), "epochs")
 
 
 def _stratify(
-    recording: Recording, units: Array, what: str
+    participant: Participant, units: Array, what: str
 ) -> tuple[Array, list[Array]]:
     """Sort the units by class, if each has only one."""
-    y = recording.y
+    y = participant.y
     of_unit = y[np.unique(units, return_index=True)[1]]
     strata = [np.arange(len(of_unit))]
-    if recording.classes is not None and np.array_equal(of_unit[units], y):
-        strata = [np.flatnonzero(of_unit == label) for label in recording.classes]
+    if participant.classes is not None and np.array_equal(of_unit[units], y):
+        strata = [np.flatnonzero(of_unit == label) for label in participant.classes]
     if (fewest := min(map(len, strata))) < 4:
         raise ValueError(
             f"Too few {what} to draw halves from: {fewest}, where it takes 4"
@@ -217,11 +218,15 @@ def _stratify(
 
 
 def _pattern_of(
-    chain: Chain, recording: Recording, target: Any, kind: str, train: Array
+    pipeline: KeyedPipeline,
+    participant: Participant,
+    target: Any,
+    kind: str,
+    train: Array,
 ) -> mne.Evoked:
     """Fit on some of the epochs."""
-    fold = Fold(recording, train)
-    return fold.pattern(fold.fit(chain)[0], target, kind)
+    fold = Fold(participant, train)
+    return fold.pattern(fold.fit(pipeline).model, target, kind)
 
 
 def _like(pattern: mne.Evoked, data: Array, what: str) -> mne.Evoked:

@@ -2,31 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from joblib import delayed, effective_n_jobs
 from mne.utils import logger
 from sklearn.base import clone
-from tqdm.auto import tqdm
 
 from .._arrays._sources import for_each, name_participants
 from .._stats._metrics import make_metric
 from .._text import listing
 from ._adapters import class_weights_of
 from ._cache import Cache
-from ._chains import make_chains, name_models
-from ._leave_out import add_groups, cross_validate_and_forget
-from ._parallel import noting, run_all
+from ._leave_out import add_others, cross_validate_and_forget
+from ._models import make_pipelines, name_models
+from ._parallel import noting
 from ._participants import check_cv, make_seed
 from ._study import Study
 from ._tables import make_study
-from ._templates import average_others, donor_chain, with_template
-from ._worker import Failure, Job, Outcome, donate, failed
+from ._worker import ParticipantJob, ParticipantOutcome, run_jobs
 
 
 def evaluate(
@@ -60,7 +53,8 @@ def evaluate(
     models : dict | list | estimator
         Classifiers or regressors by name; pipelines too. One that begins with a plain
         scikit-learn step gets an :class:`~mne_posthoc.features.EpochsVectorizer` in
-        front. Time-resolved models work too: ours, and MNE's ``SlidingEstimator`` and
+        front. Steps of MNE and pyRiemann get the good data channels, without padding.
+        Time-resolved models work too: ours, and MNE's ``SlidingEstimator`` and
         ``GeneralizingEstimator``. See :func:`make_ladder` and :class:`GrandAverage`. A
         group model is fitted on the other participants and calibrated on each training
         fold; see also :class:`NoLabels`.
@@ -144,45 +138,31 @@ def evaluate(
         )
     sources = name_participants(participants)
     models = name_models(models)
-    chains, classify = make_chains(models, preprocessor)
+    pipelines, classify = make_pipelines(models, preprocessor)
     metric = make_metric(scoring, classify)
-    names = list(sources)
-    y, groups = for_each(y, names, "y"), for_each(groups, names, "groups")
-    shared = (
-        chains,
-        classify,
-        check_cv(cv),
-        make_seed(random_state),
-        _cache(cache_dir),
-        metric,
+    y, groups = (
+        for_each(y, list(sources), "y"),
+        for_each(groups, list(sources), "groups"),
     )
+    settings = (classify, check_cv(cv), make_seed(random_state), _cache(cache_dir))
+    options = (metric, refit or keep_models, keep_models)
     jobs = [
-        Job(
-            name,
-            source,
-            y[name],
-            groups[name],
-            *shared,
-            refit or keep_models,
-            keep_models,
+        ParticipantJob(
+            name, own, y[name], groups[name], {**pipelines}, *settings, *options
         )
-        for name, source in sources.items()
+        for name, own in sources.items()
     ]
     loose: list[str] = []  # from threads, which cannot collect their own warnings
     with noting(loose):
-        jobs, lacking = _add_templates(jobs, n_jobs, progress)
-        first_pass = partial(_run, n_jobs=n_jobs, title="Group" if progress else None)
-        jobs, left_alone, everyone = add_groups(jobs, first_pass)
+        everyone = add_others(jobs, n_jobs, progress)
         title = "Decoding" if progress else None
-        outcomes = _run(cross_validate_and_forget, jobs, n_jobs, title)
-    for outcome in outcomes:
-        outcome.failures |= lacking[outcome.name] | left_alone[outcome.name]
+        outcomes = run_jobs(cross_validate_and_forget, jobs, n_jobs, title)
     said = give_warnings(outcomes, loose)
     if metric.name == "balanced_accuracy":
         hint_at_class_weight(models, outcomes)
     return make_study(
         outcomes,
-        list(chains),
+        list(pipelines),
         metric,
         given={name: clone(model) for name, model in models.items()},
         preprocessor=None if preprocessor is None else clone(preprocessor),
@@ -200,81 +180,12 @@ def _cache(folder: str | os.PathLike[str] | None) -> Cache:
     return Cache(path)
 
 
-def _add_templates(
-    jobs: list[Job], n_jobs: int | None, progress: bool
-) -> tuple[list[Job], dict[str, dict[str, Failure]]]:
-    """Fill in each GrandAverage; also return, by participant, where that failed."""
-    lacking: dict[str, dict[str, Failure]] = {job.name: {} for job in jobs}
-    found = {name: donor_chain(chain) for name, chain in jobs[0].chains.items()}
-    wanted = {name: chain for name, chain in found.items() if chain is not None}
-    if not wanted:
-        return jobs, lacking
-    distinct = {chain.keys[-1]: chain for chain in wanted.values()}
-    first = [replace(job, chains=distinct) for job in jobs]
-    gifts = _run(donate, first, n_jobs, "Templates" if progress else None)
-    filled = []
-    for job, own in zip(jobs, gifts, strict=True):
-        chains = dict(job.chains)
-        for model, donor in wanted.items():
-            key = donor.keys[-1]
-            donors = {g.name: g.results[key] for g in gifts if key in g.results}
-            failure = own.failures.get(key)
-            if failure is None:
-                try:
-                    template = average_others(donors, job.name)
-                    chains[model] = with_template(chains[model], template)
-                except ValueError as error:
-                    failure = Failure.of(error)
-            if failure is not None:
-                lacking[job.name][model] = failure
-                del chains[model]
-        filled.append(replace(job, chains=chains))
-    return filled, lacking
-
-
-def _run(
-    work: Callable[..., Outcome], jobs: list[Job], n_jobs: int | None, title: str | None
-) -> list[Outcome]:
-    """Do the jobs, side by side if there are several, and return them in order."""
-    done: dict[str, Outcome] = {}
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=len(jobs), desc=title, bar_format=layout, disable=not title) as bar:
-
-        def advance(share: float) -> None:
-            bar.update(min(share, len(jobs) - bar.n))
-
-        serial = effective_n_jobs(n_jobs) == 1
-        if serial or len(jobs) == 1:
-            for job in jobs:
-                done[job.name] = work(job, 1 if serial else n_jobs, advance)
-                advance(max(len(done) - bar.n, 0))
-            return list(done.values())
-
-        # A process that is killed takes the whole pool along. Going on one by one
-        # finds the participant at fault and saves the others.
-        batches = [jobs]
-        while batches:
-            batch = batches.pop(0)
-            calls = (delayed(work)(job) for job in batch)
-            try:
-                for outcome in run_all(calls, n_jobs, ordered=False):
-                    done[outcome.name] = outcome
-                    advance(1)
-            except BrokenExecutor as error:
-                if len(batch) > 1:
-                    batches += [[job] for job in batch if job.name not in done]
-                else:
-                    done[batch[0].name] = failed(batch[0], error)
-                    advance(1)
-    return [done[job.name] for job in jobs]
-
-
-def give_warnings(outcomes: list[Outcome], loose: list[str]) -> list[str]:
+def give_warnings(outcomes: list[ParticipantOutcome], loose: list[str]) -> list[str]:
     """Give and return each warning once, with whom it concerns; raise if all failed."""
     said: dict[str, dict[str, None]] = {}
     lost: dict[str, dict[str, list[str]]] = {}
     for outcome in outcomes:
-        findings = outcome.about.findings.values() if outcome.about else []
+        findings = outcome.record.findings.values() if outcome.record else []
         for note in [*findings, *outcome.notes]:
             said.setdefault(note, {})[outcome.name] = None
         for model, failure in outcome.failures.items():
@@ -299,9 +210,11 @@ def give_warnings(outcomes: list[Outcome], loose: list[str]) -> list[str]:
     return lines
 
 
-def hint_at_class_weight(models: dict[str, Any], outcomes: list[Outcome]) -> None:
+def hint_at_class_weight(
+    models: dict[str, Any], outcomes: list[ParticipantOutcome]
+) -> None:
     """Log which models could score a higher balanced accuracy with class weights."""
-    counts = [outcome.about.counts for outcome in outcomes if outcome.about]
+    counts = [outcome.record.counts for outcome in outcomes if outcome.record]
     if not any(max(own) > 1.5 * min(own) for own in counts):
         return
     for name, model in models.items():

@@ -12,149 +12,71 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .. import decoding
 from .._arrays._epochs import take
-from .._stats._metrics import Metric, graded_output, is_graded, responses_of
+from .._stats._metrics import Metric
 from .._text import note
 from .._typing import Array
 from ..features._data_channels import DataChannels
-from ._adapters import (
-    declare,
-    has_time_axis,
-    inner_model,
-    last_step,
-    pattern_kinds,
-    score_over_time,
-    times_of,
-)
-from ._chains import Chain, with_unique_names
-from ._guards._channels import picker_after_trial, picker_before, with_info_of
-from ._guards._recording import Recording
+from . import _adapters as adapters
+from ._fold_results import FoldResult, score_outputs
+from ._guards._channels import picker_after_trial, steps_before, with_info_of
+from ._models import KeyedPipeline, StandIn, with_unique_names
+from ._participants import Participant
 from ._records import Patterns
-from ._wrappers import StandIn
 
 
 @dataclass(frozen=True)
-class _Stage:
-    """The steps fitted so far, their output, and the last of that which was Epochs."""
+class FittedSteps:
+    """The steps fitted so far, their output, and the last of that which was Epochs.
+
+    After the last step of a model, ``train`` and ``test`` are that step's input.
+    """
 
     steps: list[tuple[str, Any]]
     train: Any
     test: Any
     epochs: mne.BaseEpochs
 
+    @property
+    def last(self) -> Any:
+        """The last fitted step."""
+        return self.steps[-1][1]
+
+    @property
+    def model(self) -> Any:
+        """All steps as one estimator."""
+        return Pipeline(with_unique_names(self.steps)) if self.steps[1:] else self.last
+
 
 class Fold:
-    """Fits chains on one training set, remembering the steps that they share.
+    """Fits models on one training set, remembering the steps that they share.
 
     Parameters
     ----------
-    recording : Recording
-        The participant.
+    participant : Participant
+        The epochs and their targets.
     train, test : ndarray of int | None
-        The epochs to fit on, and those to predict.
+        The epochs to fit on, and those to predict. The default is to fit on all.
     """
 
     def __init__(
-        self, recording: Recording, train: Array, test: Array | None = None
+        self,
+        participant: Participant,
+        train: Array | None = None,
+        test: Array | None = None,
     ) -> None:
-        self._recording, self._train, self._test = recording, train, test
-        self._done: dict[str, _Stage | Exception] = {}
-        self.y = recording.y[train]
+        self._participant, self._test = participant, test
+        self._train = np.arange(len(participant.y)) if train is None else train
+        self._done: dict[str, FittedSteps | Exception] = {}
 
-    def fit(self, chain: Chain) -> tuple[Any, Any, Any]:
-        """Return the fitted model, and the last step's training and test input."""
-        stage = self._fit(chain)
-        steps = with_unique_names(stage.steps)
-        model = Pipeline(steps) if len(steps) > 1 else steps[0][1]
-        return model, stage.train, stage.test
+    def take_targets(self, y: Array, kept: list[str]) -> None:
+        """Take on other targets, and forget all steps but those with these keys."""
+        self._participant = replace(self._participant, y=y)
+        self._done = {key: done for key, done in self._done.items() if key in kept}
 
-    def fit_last(self, chain: Chain) -> Any:
-        """Fit all steps, and return the last."""
-        return self._fit(chain).steps[-1][1]
-
-    def predict(self, chain: Chain) -> tuple[Array, Array, dict[str, float]]:
-        """Return the test predictions, the graded outputs and the tuned values."""
-        model, _, test = self.fit(chain)
-        last = last_step(model)
-        return *self._outputs(last, test), declare(last).tuned
-
-    def run(self, chain: Chain, metric: Metric) -> dict[str, Any]:
-        """Fit and test a model of any kind, and return plain data.
-
-        All give ``tuned``. A time-resolved model gives ``course`` and ``times`` (None
-        if the fold cannot be scored), its ``classes`` and the ``tested`` targets.
-        Another gives ``predicted`` and ``output``, and with a scorer also ``score`` and
-        ``responses``.
-        """
-        stage = self._fit(chain)
-        last, test, classes = stage.steps[-1][1], stage.test, self._recording.classes
-        y = self._recording.y[self._test]
-        declaration = declare(last)
-        found: dict[str, Any] = {"tuned": declaration.tuned, "declaration": declaration}
-        if has_time_axis(last, test):
-            course, found["tested"] = score_over_time(last, test, y, classes, metric)
-            times = (
-                None if course is None else times_of(last, len(course), stage.epochs)
-            )
-            own = None if classes is None else np.asarray(last.classes_)
-            return found | {"course": course, "times": times, "classes": own}
-        graded = metric.scoring is None or is_graded(last)
-        found["predicted"], found["output"] = self._outputs(last, test, graded)
-        if metric.scoring is not None:
-            found["responses"] = responses_of(last, test)
-            found["score"] = metric.score(last, test, y, classes)
-        return found
-
-    def patterns(self, chain: Chain) -> tuple[Any, Patterns]:
-        """Return the fitted model and its patterns; none if it has none."""
-        model, _, _ = self.fit(chain)
-        last, classes = inner_model(model), self._recording.classes
-        if not (kinds := pattern_kinds(model)):
-            return model, {}
-        if classes is not None:  # a model may train on only some of them
-            classes = np.asarray(getattr(last, "classes_", classes))
-        targets = [None] if classes is None or len(classes) == 2 else classes.tolist()
-        found: Patterns = {}
-        for kind in kinds:
-            try:
-                found[kind] = {t: self.pattern(model, t, kind) for t in targets}
-            except (TypeError, ValueError) as error:
-                mne.utils.logger.info(f"{type(last).__name__} has no pattern: {error}")
-                return model, {}
-        return model, {"initial": found["modified"], **found}
-
-    def pattern(self, model: Any, target: Any, kind: str) -> mne.Evoked:
-        """Return one pattern of a model that was fitted here."""
-        epochs, y = self._recording.epochs, self._targets()
-        if len(self._train) < len(epochs):
-            epochs = take(epochs, self._train)
-        if kind not in pattern_kinds(model):
-            kind = "modified"
-        return decoding.get_pattern(model, epochs, y=y, target=target, kind=kind)
-
-    def _outputs(self, model: Any, X: Any, graded: bool = True) -> tuple[Array, Array]:
-        """Return the predictions and the graded outputs, one for each epoch."""
-        classes, predicted = self._recording.classes, np.asarray(model.predict(X))
-        if predicted.size != len(predicted):
-            raise ValueError(
-                f"{type(model).__name__} gives {predicted[0].size} predictions for "
-                "each epoch, so it has no single score. If it decodes over time, pass "
-                "it to evaluate, by itself or as the last step of a pipeline."
-            )
-        predicted = output = predicted.ravel()
-        if classes is not None:
-            predicted = predicted.astype(classes.dtype)
-            if not graded:
-                shape = (len(predicted), len(classes))[: 1 + (len(classes) > 2)]
-                return predicted, np.full(shape, np.nan)
-            output = graded_output(model, X, len(classes))
-        if not np.isfinite(output).all():
-            raise ValueError("The model's output holds NaN or infinity.")
-        return predicted, output
-
-    def _fit(self, chain: Chain) -> _Stage:
-        """Fit all steps, taking over those that an earlier chain began with."""
-        stage = _Stage([], None, None, self._recording.epochs)
-        for (name, step), key in zip(chain.steps[:-1], chain.keys, strict=False):
+    def fit(self, pipeline: KeyedPipeline) -> FittedSteps:
+        """Fit all steps, taking over those that an earlier model began with."""
+        stage = FittedSteps([], None, None, self._participant.epochs)
+        for (name, step), key in zip(pipeline.steps[:-1], pipeline.keys, strict=False):
             if key not in self._done:
                 try:
                     self._done[key] = self._guarded(stage, name, step, last=False)
@@ -163,21 +85,62 @@ class Fold:
             done = self._done[key]
             if isinstance(done, Exception):
                 raise done
-            added = done.steps[len(stage.steps) : -1]  # names are this chain's own
-            steps = [*stage.steps, *added, (name, done.steps[-1][1])]
-            stage = replace(done, steps=steps)
-        return self._guarded(stage, *chain.steps[-1], last=True)
+            added = done.steps[len(stage.steps) : -1]  # names are this model's own
+            stage = replace(done, steps=[*stage.steps, *added, (name, done.last)])
+        return self._guarded(stage, *pipeline.steps[-1], last=True)
 
-    def _guarded(self, stage: _Stage, name: str, step: Any, last: bool) -> _Stage:
+    def score(self, fitted: FittedSteps, metric: Metric) -> FoldResult:
+        """Test a model that was fitted here, whatever the axes of its outputs."""
+        model, X = fitted.last, fitted.test
+        y, classes = self._participant.y[self._test], self._participant.classes
+        if not adapters.has_time_axis(model, X):
+            return score_outputs(model, X, y, classes, metric)
+        scores, tested = adapters.score_over_time(model, X, y, classes, metric)
+        if np.isnan(scores).all():
+            return FoldResult(scores, tested, classes)
+        times = adapters.times_of(model, len(scores), fitted.epochs)
+        return FoldResult(scores, tested, self._classes_of(model), times)
+
+    def patterns(self, model: Any) -> Patterns:
+        """Return the patterns of a model that was fitted here; none if it has none."""
+        inner = adapters.inner_model(model)
+        classes = self._classes_of(inner)
+        targets = [None] if classes is None or len(classes) == 2 else classes.tolist()
+        try:
+            found = {
+                kind: {target: self.pattern(model, target, kind) for target in targets}
+                for kind in adapters.pattern_kinds(model)
+            }
+        except (TypeError, ValueError) as error:
+            mne.utils.logger.info(f"{type(inner).__name__} has no pattern: {error}")
+            return {}
+        return {"initial": found["modified"], **found} if found else {}
+
+    def pattern(self, model: Any, target: Any, kind: str) -> mne.Evoked:
+        """Return one pattern of a model that was fitted here."""
+        epochs, y = self._participant.epochs, self._targets()
+        if len(self._train) < len(epochs):
+            epochs = take(epochs, self._train)
+        kind = kind if kind in adapters.pattern_kinds(model) else "modified"
+        return decoding.get_pattern(model, epochs, y=y, target=target, kind=kind)
+
+    def _classes_of(self, model: Any) -> Array | None:
+        """Return a model's classes: it may train on only some of the participant's."""
+        given = self._participant.classes
+        return None if given is None else np.asarray(getattr(model, "classes_", given))
+
+    def _guarded(
+        self, stage: FittedSteps, name: str, step: Any, last: bool
+    ) -> FittedSteps:
         """Fit one step, without letting channels that are not data into an array."""
         given = stage.train if stage.steps else stage.epochs
-        if picker := picker_before(step, given):
-            stage = self._add(stage, "datachannels", picker, False)
-            return self._add(stage, name, step, last)
+        before = steps_before(step, given)
+        for own_name, own in before:
+            stage = self._add(stage, own_name, own, False)
         done = self._add(stage, name, step, last)
-        if not last and isinstance(done.train, mne.BaseEpochs):
+        if before or (not last and isinstance(done.train, mne.BaseEpochs)):
             return done
-        if (found := picker_after_trial(done.steps[-1][1], given)) is None:
+        if (found := picker_after_trial(done.last, given)) is None:
             return done
         try:
             stage = self._add(stage, "datachannels", found[0], False)
@@ -190,17 +153,16 @@ class Fold:
             )
             return done
 
-    def _add(self, stage: _Stage, name: str, step: Any, last: bool) -> _Stage:
+    def _add(self, stage: FittedSteps, name: str, step: Any, last: bool) -> FittedSteps:
         """Fit one more step on the training set; a transformer transforms both sets."""
         for _, earlier in stage.steps:
-            step = (
-                with_info_of(step, earlier) if type(earlier) is DataChannels else step
-            )
+            if isinstance(earlier, DataChannels):
+                step = with_info_of(step, earlier)
         groups = self._groups_for(step)
         try:
             step, train = self._fit_step(step, stage, groups, last)
         except ValueError:
-            if not groups or self._recording.groups is not None:
+            if not groups or self._participant.groups is not None:
                 raise
             # Groups that only the guards made must not break a model's own cv.
             step, train = self._fit_step(step, stage, {}, last)
@@ -214,18 +176,16 @@ class Fold:
                     "misalign the targets. Drop epochs before evaluating."
                 )
         epochs = train if isinstance(train, mne.BaseEpochs) else stage.epochs
-        return _Stage([*stage.steps, (name, step)], train, test, epochs)
+        return FittedSteps([*stage.steps, (name, step)], train, test, epochs)
 
     def _fit_step(
-        self, step: Any, stage: _Stage, groups: dict[str, Array], last: bool
+        self, step: Any, stage: FittedSteps, groups: dict[str, Array], last: bool
     ) -> tuple[Any, Any]:
         """Return a fitted copy, and what it makes of the training set."""
-        step, y = clone(step), self._targets()
-        train = self._input(stage, stage.train, self._train)
-        if self._test is not None and isinstance(step, decoding.SlidingDiscriminator):
-            step.set_params(n_permutations=0)  # nobody sees the test of one fold
-        if groups and isinstance(getattr(step, "cv", None), int):
-            step.set_params(cv=min(step.cv, len(set(groups["groups"]))))
+        step = clone(step if self._test is None else adapters.for_folds(step))
+        train, y = self._input(stage, stage.train, self._train), self._targets()
+        if groups:
+            adapters.limit_inner_folds(step, len(set(groups["groups"])))
         if not last and hasattr(step, "fit_transform"):
             return step, step.fit_transform(train, y, **groups)
         if isinstance(step, StandIn):
@@ -233,24 +193,24 @@ class Fold:
         step.fit(train, y, **groups)
         return step, train if last else step.transform(train)
 
-    def _input(self, stage: _Stage, data: Any, indices: Array | None) -> Any:
+    def _input(self, stage: FittedSteps, data: Any, indices: Array | None) -> Any:
         """Give a step its own input, since it may work in place."""
         if indices is None:
             return None
-        return data.copy() if stage.steps else take(self._recording.epochs, indices)
+        return data.copy() if stage.steps else take(self._participant.epochs, indices)
 
     def _targets(self) -> Any:
         """Return the training targets; a graded one carries its name."""
-        if self._recording.target is None or self._recording.classes is not None:
-            return self.y.copy()
-        return pd.Series(self.y, name=self._recording.target, copy=True)
+        y, name = self._participant.y[self._train], self._participant.target
+        is_named = name is not None and self._participant.classes is None
+        return pd.Series(y, name=name) if is_named else y
 
     def _groups_for(self, step: Any) -> dict[str, Array]:
         """Hand the groups to a step that can keep them whole in its inner splits."""
-        groups, cv = self._recording.groups, getattr(step, "cv", None)
-        if hasattr(step, "refit") and "Group" in type(cv).__name__:  # a search
+        groups = self._participant.groups
+        if adapters.searches_by_group(step):
             return {} if groups is None else {"groups": groups[self._train]}
         if not has_fit_parameter(step, "groups"):
             return {}
-        groups = self._recording.inner_groups(self._train)
+        groups = self._participant.inner_groups(self._train)
         return {} if groups is None else {"groups": groups}

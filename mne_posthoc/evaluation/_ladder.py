@@ -11,11 +11,10 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from .. import decoding
 from .._typing import Tunable
 from ..covariance import Kronecker
-from ..decoding._groups._estimators import GroupClassifier, GroupRegressor
 from ..features import EpochsVectorizer
 from ..linear._logistic_penalty import penalty_setting
 from ..patterns import GaussianWindow, Template
-from ._templates import GrandAverage
+from ._leave_out import GrandAverage
 
 
 def make_baseline(
@@ -138,7 +137,8 @@ def make_ladder(
         ladder[name] = clone(rung)
     ladder["default"] = posthoc(**data)
     if group:
-        ladder["group"] = (GroupRegressor if regress else GroupClassifier)(**data)
+        kind = decoding.GroupRegressor if regress else decoding.GroupClassifier
+        ladder["group"] = kind(**data)
     return ladder
 
 

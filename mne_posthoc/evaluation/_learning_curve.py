@@ -5,18 +5,20 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
 
-from .. import decoding
 from .._arrays._sources import for_each, name_participants
-from ..decoding._groups._estimators import GroupModel
+from .._typing import Array
+from ._adapters import declare, last_step
 from ._evaluate import evaluate
 from ._guards._folds import plan_folds
+from ._leave_out import NoLabels
+from ._models import StandIn
 from ._parallel import noting
 from ._participants import check_cv, load, make_seed
 from ._study import chance_of_rows
-from ._wrappers import FewLabels, NoLabels
 
 _SMALLEST = 10
 
@@ -94,7 +96,10 @@ def learning_curve(
     >>> list(curve.groupby(["model", "n_labels"]).groups)
     [('alone', 10), ('group', 0), ('group', 10)]
     """
-    if not isinstance(model, GroupModel):
+    declared = declare(model)
+    if not (
+        declared.needs_group and declared.uses_labels and last_step(model) is model
+    ):
         raise TypeError(
             f"model must be a GroupClassifier or a GroupRegressor, got {model!r}. For "
             "one participant alone, see sklearn.model_selection.learning_curve."
@@ -107,17 +112,13 @@ def learning_curve(
     cv, seed = check_cv(cv), make_seed(random_state)
     if isinstance(sizes, str) and sizes == "auto":
         sizes = choose_sizes(*_smallest_fold(sources, y, groups, classify, cv, seed))
-    kind = decoding.PostHocClassifier if classify else decoding.PostHocRegressor
-    alone = kind(picks=model.picks, tmin=model.tmin, tmax=model.tmax)
-    if classify:
-        alone.set_params(class_weight=model.get_params()["class_weight"])
     models: dict[tuple[str, int], Any] = {}
     for size in _check_sizes(sizes):
         models["group", size] = (
             FewLabels(model, size, seed) if size else NoLabels(model)
         )
         if size:
-            models["alone", size] = FewLabels(alone, size, seed)
+            models["alone", size] = FewLabels(model._alone(), size, seed)
     keys = {f"{which} with {size} labels": (which, size) for which, size in models}
     study = evaluate(
         sources,
@@ -136,6 +137,39 @@ def learning_curve(
     table = study.scores.assign(chance=chance_of_rows(study))
     table["model"], table["n_labels"] = zip(*map(keys.get, table["model"]), strict=True)
     return table[["participant", "model", "n_labels", "metric", "score", "chance"]]
+
+
+class FewLabels(StandIn):
+    """Fit a model on so many of the training epochs. Larger draws hold the smaller."""
+
+    def __init__(self, model: Any, n_labels: int, seed: int) -> None:
+        self.model = model
+        self.n_labels = n_labels
+        self.seed = seed
+
+    def fit(self, X: Any, y: Any) -> Any:
+        """Draw the epochs, in the shares of the classes but at least two of each."""
+        if self.n_labels > len(y):
+            raise ValueError(
+                f"A training fold has only {len(y)} epochs, fewer than the "
+                f"{self.n_labels} that were asked for. Choose smaller sizes."
+            )
+        order = np.random.default_rng(self.seed).permutation(len(y))
+        if is_classifier(self.model):
+            order = order[np.argsort(_turns(np.asarray(y)[order]), kind="stable")]
+        chosen = np.sort(order[: self.n_labels])
+        return clone(self.model).fit(X[chosen], y.take(chosen))
+
+
+def _turns(labels: Array) -> Array:
+    """Give each epoch a place in the queue, so that every start is stratified."""
+    turns = np.empty(len(labels))
+    for label in np.unique(labels):
+        ranks = np.arange(np.sum(labels == label))
+        turns[labels == label] = np.where(
+            ranks < 2, ranks - 2, (ranks + 0.5) / len(ranks)
+        )
+    return turns
 
 
 def choose_sizes(most: int, n_classes: int) -> list[int]:
@@ -157,14 +191,14 @@ def _smallest_fold(
     for name, source in sources.items():
         try:
             with noting([]):
-                recording = load(source, y[name], groups[name], classify=classify)
-                folds = plan_folds(recording, cv, seed).folds
+                participant = load(source, y[name], groups[name], classify=classify)
+                folds = plan_folds(participant, cv, seed).folds
         except Exception:  # evaluate says what is wrong with this participant
             continue
         lengths += [len(train) for train, _ in folds]
-        if recording.classes is not None:
-            n_classes = max(n_classes, len(recording.classes))
-        del recording  # before the next is loaded
+        if participant.classes is not None:
+            n_classes = max(n_classes, len(participant.classes))
+        del participant  # before the next is loaded
     return min(lengths, default=0), n_classes
 
 

@@ -1,238 +1,410 @@
-"""Giving each participant of a study what the others have."""
+"""Giving each participant of a study what the others have: a template or a group.
+
+A first pass fits a summary on all epochs of each participant. Then, in each one's
+models, whatever stands for the others is replaced by what their summaries give.
+"""
 
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from hashlib import sha1
 from typing import Any
 
+import mne
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
+from .._estimator._declaration import Declaration, Declares, LearnsFromGroup
 from .._text import listing, note
-from ..decoding._groups._estimators import GroupModel
-from ..decoding._groups._members import Roster
-from ..decoding._groups._participant import Summary
+from ._adapters import declare, last_step, without_priors
 from ._cache import fingerprint
-from ._chains import Chain
 from ._fold import Fold
-from ._parallel import noting
+from ._models import KeyedPipeline, StandIn
+from ._parallel import Failure, attempt, noting
 from ._participants import load
-from ._worker import Failure, Job, Outcome, attempt, cross_validate, failed
-from ._wrappers import FewLabels, NoLabels, StandIn
+from ._worker import (
+    ParticipantJob,
+    ParticipantOutcome,
+    cross_validate,
+    failed,
+    run_jobs,
+)
+
+
+class GrandAverage(BaseEstimator):
+    """Stands for the mean pattern of the other participants of a study.
+
+    Use it in place of an Evoked, as in ``Template(GrandAverage())``. For each
+    participant, :func:`evaluate` replaces it with the mean of everyone else's initial
+    pattern, taken from the same model fitted on all of their epochs. The participant's
+    own data never enter: whoever has some of the same epochs is left out too.
+
+    Channels are averaged by name, over those participants who have them. Only
+    participants with the same classes count.
+
+    See Also
+    --------
+    mne_posthoc.patterns.Template : The modification that takes it.
+
+    Examples
+    --------
+    >>> from mne_posthoc import PostHocRegressor
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.evaluation import GrandAverage, evaluate
+    >>> from mne_posthoc.patterns import Template
+    >>> group = [simulate_n400(30, sfreq=10, random_state=s)[0] for s in range(2)]
+    >>> model = PostHocRegressor(pattern=Template(GrandAverage()))
+    >>> len(evaluate(group, model, "FAS", cv=2, refit=False, progress=False).scores)
+    2
+    """
+
+
+class NoLabels(Declares, StandIn):
+    """Tell :func:`evaluate` to use a group model without the participant's labels.
+
+    The group is fitted on everyone else, and aligned to the epochs of each training
+    fold. It sees neither their labels nor the test epochs. Without this wrapper,
+    :func:`evaluate` calibrates a group model on each training fold.
+
+    Parameters
+    ----------
+    model : GroupClassifier | GroupRegressor
+        The unfitted group model.
+
+    See Also
+    --------
+    learning_curve : The scores from no labels to many.
+
+    Examples
+    --------
+    >>> from mne_posthoc import GroupClassifier
+    >>> from mne_posthoc.datasets import simulate_n400_study
+    >>> from mne_posthoc.evaluation import NoLabels, evaluate
+    >>> participants, _ = simulate_n400_study(3, 40, sfreq=20, random_state=0)
+    >>> models = {"no labels": NoLabels(GroupClassifier()), "group": GroupClassifier()}
+    >>> study = evaluate(participants, models, cv=2, progress=False)
+    >>> study.get_group_model("group").n_participants_
+    3
+    """
+
+    def fit(self, X: Any, y: Any = None) -> None:
+        """Refuse: only :func:`evaluate` has the other participants.
+
+        Parameters
+        ----------
+        X, y : object
+            Not used.
+        """
+        raise TypeError(
+            "NoLabels works only as the last step of a model in evaluate. Elsewhere, "
+            "call group.fit(others).align(epochs)."
+        )
+
+    def _declare(self) -> Declaration:
+        return replace(declare(self.model), needs_group=True, uses_labels=False)
 
 
 class Summariser(StandIn):
     """Gives what a group model keeps of one participant."""
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
-
     def fit(self, X: Any, y: Any) -> Any:
-        """Return the Summary."""
+        """Return the summary."""
         return self.model._summarise(X, y)
 
 
 @dataclass
-class Others:
-    """The group of some participants, made when it is first needed.
+class LeftOutGroup:
+    """The group without one participant, fitted when it is first needed."""
 
-    A worker lets go of it once it has done its participant.
-    """
-
-    roster: Roster
+    roster: Any
     names: list[str]
-    _fitted: GroupModel | None = field(default=None, repr=False)
+    fitted: Any = field(default=None, repr=False)
 
-    def __deepcopy__(self, memo: Any) -> "Others":
+    def __deepcopy__(self, memo: Any) -> "LeftOutGroup":
         return self  # clone() would copy every participant's summary in every fold
 
-    def group(self, model: GroupModel) -> GroupModel:
+    def fit(self, model: Any) -> LearnsFromGroup:
         """Return the group, with the settings of this model."""
-        if self._fitted is None:
+        if self.fitted is None:
             with noting([]):  # the matching of everyone has said this already
-                self._fitted = clone(model)._fit_members(self.roster.match(self.names))
-        return copy.copy(self._fitted).set_params(**model.get_params())
-
-    def forget(self) -> None:
-        """Free the memory of the group."""
-        self._fitted = None
+                self.fitted = clone(model)._fit_members(self.roster.match(self.names))
+        return copy.copy(self.fitted).set_params(**model.get_params())
 
 
-class Helped(StandIn):
+class AdaptedGroup(StandIn):
     """Adapts the group of the other participants to a training set."""
 
-    def __init__(self, model: Any, others: Others, use_labels: bool) -> None:
+    def __init__(self, model: Any, others: LeftOutGroup) -> None:
         self.model = model
         self.others = others
-        self.use_labels = use_labels
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Any:
         """Return the participant's model."""
-        group = self.others.group(self.model)
-        return group.calibrate(X, y, groups) if self.use_labels else group.align(X)
+        group = self.others.fit(_group_model(self.model))
+        uses_labels = declare(self.model).uses_labels
+        return group.calibrate(X, y, groups) if uses_labels else group.align(X)
 
 
 @dataclass(frozen=True)
-class Member:
-    """What one participant gives to the groups of the others.
+class Contribution:
+    """What one participant gives to the others.
 
     Attributes
     ----------
     epochs : frozenset of bytes
         A digest of each, to recognise data that are in the study twice.
     digest : str
-        Of all that the summary depends on.
-    summary : Summary
+        Of all that the summary depends on, if there is a cache.
+    classes : list | None
+        The labels, which fix the sign of a pattern.
+    summary : object
+        What a group model keeps. For a template, the initial patterns by class, or
+        under None if there is one.
     """
 
     epochs: frozenset[bytes]
     digest: str
-    summary: Summary
+    classes: list[Any] | None
+    summary: Any
 
 
-def add_groups(
-    jobs: list[Job], run: Callable[..., list[Outcome]]
-) -> tuple[list[Job], dict[str, dict[str, Failure]], dict[str, GroupModel]]:
-    """Summarise everyone once, and give each group model the other participants.
+def summary_pipeline(pipeline: KeyedPipeline) -> KeyedPipeline | None:
+    """Return what to fit on each of the others, if a model needs other participants."""
+    last = pipeline.last
+    if _find(pipeline.steps, _is_template):
+        bare = pipeline.ending_in(without_priors(last))
+        if _find(bare.steps, _is_template):
+            raise ValueError(
+                "GrandAverage() belongs in the pattern argument of a PostHocRegressor "
+                "or PostHocClassifier that is the last step of the model."
+            )
+        return bare
+    if not (found := _find(last, _needs_group)):
+        return None
+    if found[0] is not last and not isinstance(last, StandIn):
+        raise TypeError(
+            f"A group model cannot be inside {type(last).__name__}, which would fit it "
+            "on one participant. Make it the last step of the model."
+        )
+    model = _group_model(found[0])
+    if not _needs_group(model) or last_step(model) is not model:
+        raise TypeError(
+            f"NoLabels takes a GroupClassifier or a GroupRegressor, got {model!r}. Put "
+            "other steps in front of it, or in preprocessor."
+        )
+    return pipeline.ending_in(Summariser(model._for_summaries()))
+
+
+def check_stands_alone(pipeline: KeyedPipeline) -> None:
+    """Refuse a model that needs other participants."""
+    if (summary := summary_pipeline(pipeline)) is None:
+        return
+    if isinstance(summary.last, Summariser):
+        raise ValueError(
+            "A group model needs other participants, which only evaluate gives it. "
+            "Test one participant with PostHocClassifier or PostHocRegressor."
+        )
+    raise ValueError(
+        "GrandAverage() has a meaning only in evaluate. Give Template an Evoked."
+    )
+
+
+def add_others(
+    jobs: list[ParticipantJob], n_jobs: int | None, progress: bool
+) -> dict[str, Any]:
+    """Summarise everyone once, and put the others into each job's pipelines.
+
+    Where that fails, the job gets the failure in place of the pipeline.
 
     Returns
     -------
-    jobs : list of Job
-    lacking : dict
-        By participant and model, where that failed.
-    groups : dict
-        By model, the group of everyone.
+    dict
+        For each group model, the group of everyone.
     """
-    given = {name: chain for job in jobs for name, chain in job.chains.items()}
-    found = {name: find_group_model(chain) for name, chain in given.items()}
-    models = {name: model for name, model in found.items() if model is not None}
-    lacking: dict[str, dict[str, Failure]] = {job.name: {} for job in jobs}
-    if not models:
-        return jobs, lacking, {}
-    donors = {name: _donor_chain(given[name], m) for name, m in models.items()}
-    distinct = {chain.keys[-1]: chain for chain in donors.values()}
-    gifts = run(contribute, [replace(job, chains=distinct) for job in jobs])
-    chains, groups = {job.name: dict(job.chains) for job in jobs}, {}
-    for key in distinct:
-        users = [name for name, chain in donors.items() if chain.keys[-1] == key]
-        members = {g.name: g.results[key] for g in gifts if key in g.results}
-        failures = {g.name: g.failures[key] for g in gifts if key in g.failures}
-        roster = Roster({name: member.summary for name, member in members.items()})
-        with noting([]):
-            misfits = roster.misfits() if members else {}
-        failures |= {name: Failure.of(error) for name, error in misfits.items()}
-        members = {name: m for name, m in members.items() if name not in misfits}
-        if members:
-            everyone = roster.match(list(members))
-            for name in users:
-                groups[name] = clone(models[name])._fit_members(everyone)
-                groups[name]._columns = (
-                    jobs[0].y if isinstance(jobs[0].y, str) else None
-                )
-        for participant, own in chains.items():
-            failure = failures.get(participant)
-            names = [] if failure else _others_of(members, participant)
-            digest = fingerprint([members[name].digest for name in names])
-            others = Others(roster, names)
-            for name in users:
-                if names:
-                    own[name] = _with_others(own[name], others, digest)
+    given, groups = dict(jobs[0].pipelines), {}
+    wanted = {name: own for name in given if (own := summary_pipeline(given[name]))}
+    if not (distinct := {own.keys[-1]: own for own in wanted.values()}):
+        return {}
+    first = [replace(job, pipelines=distinct) for job in jobs]
+    outcomes = run_jobs(_summarise, first, n_jobs, "Summarising" if progress else None)
+    for key, summary in distinct.items():
+        users = [name for name, own in wanted.items() if own.keys[-1] == key]
+        members = {own.name: own.results[key] for own in outcomes if key in own.results}
+        failures = {o.name: o.failures[key] for o in outcomes if key in o.failures}
+        fill: Callable[..., Any] = partial(_fill_templates, members)
+        if isinstance(summary.last, Summariser) and members:
+            roster = summary.last.model._roster(
+                {n: m.summary for n, m in members.items()}
+            )
+            with noting([]):
+                for name, misfit in roster.misfits().items():
+                    failures[name] = Failure.of(misfit)
+                    del members[name]
+            everyone = roster.match(list(members)) if members else None
+            for name in users if members else ():
+                model = _group_model(_find(given[name].last, _needs_group)[0])
+                column = jobs[0].y if isinstance(jobs[0].y, str) else None
+                groups[name] = clone(model)._fit_members(everyone, column)
+            fill = partial(_fill_groups, roster, members)
+        for job in jobs:
+            if job.name in members:
+                others = _others_of(members, job.name)
+                digest = fingerprint([members[name].digest for name in others])
+                try:
+                    filled = fill(job.name, others, [given[n].last for n in users])
+                except ValueError as error:
+                    failures[job.name] = Failure.of(error)
+            for index, name in enumerate(users):
+                if job.name in failures:
+                    job.failures[name] = failures[job.name]
+                    del job.pipelines[name]
                 else:
-                    lacking[participant][name] = failure or Failure.of(_nobody())
-                    del own[name]
-    jobs = [replace(job, chains=chains[job.name]) for job in jobs]
-    return jobs, lacking, {name: groups[name] for name in models if name in groups}
+                    job.pipelines[name] = given[name].ending_in(filled[index], digest)
+    return {name: groups[name] for name in given if name in groups}
 
 
-def contribute(job: Job, n_jobs: int | None = 1, advance: Any = None) -> Outcome:
-    """Clean and summarise all of a participant's epochs, for the others' groups."""
-    outcome = Outcome(job.name)
-    try:
-        with noting([]):  # loading warns again in the main pass
-            recording = load(job.source, job.y, job.groups, classify=job.classify)
-    except Exception as error:
-        return failed(job, error)
-    data, info = recording.epochs.get_data(copy=False), recording.epochs.info
-    digest = fingerprint(data, recording.y, info, recording.epochs.times)
-    rows = np.argsort(info["ch_names"])
-    epochs = frozenset(sha1(own[rows].tobytes()).digest() for own in data if own.any())
-    fold = Fold(recording, np.arange(len(recording.y)))
-    for key, chain in job.chains.items():
-        value, _ = attempt(fold.fit_last, chain)
-        if isinstance(value, Failure):
-            outcome.failures[key] = value
-        else:
-            outcome.results[key] = Member(epochs, digest, value)
-    return outcome
-
-
-def cross_validate_and_forget(job: Job, *arguments: Any) -> Outcome:
+def cross_validate_and_forget(
+    job: ParticipantJob, *arguments: Any
+) -> ParticipantOutcome:
     """Cross-validate, and then free the groups that were made for this participant."""
     outcome = cross_validate(job, *arguments)
-    for chain in job.chains.values():
-        last = chain.steps[-1][1]
-        if isinstance(last := _unlimited(last), Helped):
-            last.others.forget()
+    steps = [pipeline.last for pipeline in job.pipelines.values()]
+    for step in _find(steps, lambda part: isinstance(part, AdaptedGroup)):
+        step.others.fitted = None
     return outcome
 
 
-def _others_of(members: dict[str, Member], name: str) -> list[str]:
-    """Name the group of a participant, without anyone who has some of their epochs."""
+def _summarise(job: ParticipantJob, *_: Any) -> ParticipantOutcome:
+    """Fit each pipeline on all of a participant's epochs, for the others."""
+    outcome = ParticipantOutcome(job.name, {})
+    try:
+        with noting([]):  # loading warns again in the main pass
+            participant = load(job.source, job.y, job.groups, classify=job.classify)
+    except Exception as error:
+        return failed(job, error)
+    data = participant.epochs.get_data(copy=False)
+    rows = np.argsort(participant.epochs.ch_names)
+    epochs = frozenset(sha1(own[rows].tobytes()).digest() for own in data if own.any())
+    digest = fingerprint(vars(participant)) if job.cache.folder else ""
+    classes = None if participant.classes is None else participant.classes.tolist()
+    fold = Fold(participant)
+
+    def summary_of(pipeline: KeyedPipeline) -> Any:
+        if isinstance(pipeline.last, Summariser):
+            return fold.fit(pipeline).last
+        path = job.cache.path("template", digest, pipeline.keys[-1])
+        if (patterns := job.cache.read(path)) is None:
+            if not (patterns := fold.patterns(fold.fit(pipeline).model).get("initial")):
+                raise ValueError("The model has no pattern to average.")
+            job.cache.write(path, patterns)
+        return patterns
+
+    for key, pipeline in job.pipelines.items():
+        summary = attempt(summary_of, pipeline)[0]
+        if isinstance(summary, Failure):
+            outcome.failures[key] = summary
+        else:
+            outcome.results[key] = Contribution(epochs, digest, classes, summary)
+    return outcome
+
+
+def _others_of(members: dict[str, Contribution], name: str) -> list[str]:
+    """Name all participants who have none of this one's epochs."""
     epochs = members[name].epochs
-    others = [other for other, own in members.items() if epochs.isdisjoint(own.epochs)]
+    return [other for other, own in members.items() if epochs.isdisjoint(own.epochs)]
+
+
+def _fill_groups(
+    roster: Any,
+    members: dict[str, Contribution],
+    name: str,
+    others: list[str],
+    steps: list[Any],
+) -> Any:
+    """Put one group of the others behind every group model in these steps."""
     if len(twins := [other for other in members if other not in others]) > 1:
         note(
             f"{listing(twins)} have some of the same epochs, so they are kept out of "
             "each other's groups. Check that no recording was given twice."
         )
-    return others
-
-
-def _nobody() -> ValueError:
-    return ValueError(
-        "A group model needs another participant, and there is none. Pass several, or "
-        "use PostHocClassifier or PostHocRegressor."
-    )
-
-
-def _unlimited(step: Any) -> Any:
-    return step.model if isinstance(step, FewLabels) else step
-
-
-def find_group_model(chain: Chain) -> GroupModel | None:
-    """Return the group model that a chain ends in, if it does."""
-    last = _unlimited(chain.steps[-1][1])
-    model = last.model if isinstance(last, NoLabels) else last
-    if isinstance(model, GroupModel):
-        model._gain_bounds()
-        return model
-    if isinstance(last, NoLabels):
-        raise TypeError(
-            f"NoLabels takes a GroupClassifier or a GroupRegressor, got {model!r}. Put "
-            "other steps in front of it, or in preprocessor."
+    if not others:
+        raise ValueError(
+            "A group model needs another participant, and there is none. Pass several, "
+            "or use PostHocClassifier or PostHocRegressor."
         )
-    if any(isinstance(part, GroupModel) for part in last.get_params().values()):
-        raise TypeError(
-            f"A group model cannot be inside {type(last).__name__}, which would fit it "
-            "on one participant. Make it the last step of the model."
+    group = LeftOutGroup(roster, others)
+    return _replace(steps, _needs_group, lambda model: AdaptedGroup(model, group))
+
+
+def _fill_templates(
+    members: dict[str, Contribution], name: str, others: list[str], steps: list[Any]
+) -> Any:
+    """Put the others' mean, or a dict of means by class, for each GrandAverage."""
+    own = members[name]
+    alike = [members[n].summary for n in others if members[n].classes == own.classes]
+    if not alike:
+        raise ValueError(
+            "GrandAverage() needs another participant with the same classes, and there "
+            "is none. Leave this model out, or give Template an Evoked."
         )
-    return None
+    means = {
+        target: _mean([patterns[target] for patterns in alike], pattern)
+        for target, pattern in own.summary.items()
+    }
+    return _replace(steps, _is_template, lambda _: means.get(None, means))
 
 
-def _donor_chain(chain: Chain, model: GroupModel) -> Chain:
-    """End the chain in the summary, which depends only on the picks and the times."""
-    last = Summariser(type(model)(picks=model.picks, tmin=model.tmin, tmax=model.tmax))
-    return Chain.of([*chain.steps[:-1], ("summary", last)])
+def _mean(patterns: list[mne.Evoked], like: mne.Evoked) -> mne.Evoked:
+    """Average by channel name and time, on the sensors most like the recipient's."""
+    wanted = set(like.ch_names)
+    mean = max(patterns, key=lambda p: len(wanted & set(p.ch_names))).copy()
+    total, count = np.zeros((2, *mean.data.shape))
+    slack = 0.01 / mean.info["sfreq"]
+    for pattern in patterns:
+        covered = np.abs(mean.times.clip(*pattern.times[[0, -1]]) - mean.times) < slack
+        rows = dict(zip(pattern.ch_names, pattern.data, strict=True))
+        for index, channel in enumerate(mean.ch_names):
+            if channel in rows:
+                total[index] += covered * np.interp(
+                    mean.times, pattern.times, rows[channel]
+                )
+                count[index] += covered
+    mean.data, mean.nave = total / count, len(patterns)
+    mean.comment = f"Mean of {len(patterns)} other participants"
+    return mean
 
 
-def _with_others(chain: Chain, others: Others, digest: str) -> Chain:
-    """Put the other participants behind the last step, and their data in its key."""
-    name, last = chain.steps[-1]
-    inner = _unlimited(last)
-    use_labels = not isinstance(inner, NoLabels)
-    step: Any = Helped(inner if use_labels else inner.model, others, use_labels)
-    if inner is not last:
-        step = FewLabels(step, last.n_labels, last.seed)
-    key = fingerprint(chain.keys[-1], digest)
-    return Chain([*chain.steps[:-1], (name, step)], [*chain.keys[:-1], key])
+def _is_template(part: Any) -> bool:
+    return isinstance(part, GrandAverage)
+
+
+def _needs_group(part: Any) -> bool:
+    return declare(part).needs_group
+
+
+def _group_model(model: Any) -> Any:
+    return model.model if isinstance(model, NoLabels) else model
+
+
+def _find(thing: Any, is_wanted: Callable[[Any], bool]) -> list[Any]:
+    """Search an estimator and its parameters, at any depth."""
+    if isinstance(thing, list | tuple):
+        return [found for item in thing for found in _find(item, is_wanted)]
+    if not hasattr(thing, "get_params") or isinstance(thing, type):
+        return []
+    if is_wanted(thing):
+        return [thing]
+    return _find(list(thing.get_params(deep=False).values()), is_wanted)
+
+
+def _replace(thing: Any, is_wanted: Callable[[Any], bool], make: Any) -> Any:
+    """Copy an estimator, with ``make(part)`` for each part that :func:`_find` gives."""
+    if not (found := _find(thing, is_wanted)):
+        return thing
+    if found[0] is thing:
+        return make(thing)
+    if isinstance(thing, list | tuple):
+        return type(thing)(_replace(item, is_wanted, make) for item in thing)
+    given = thing.get_params(deep=False).items()
+    return type(thing)(**{key: _replace(own, is_wanted, make) for key, own in given})

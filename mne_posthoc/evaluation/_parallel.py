@@ -1,12 +1,32 @@
-"""Work side by side on any joblib backend, and keep the workers' warnings."""
+"""Work side by side on any joblib backend, and keep the warnings and the errors."""
 
 import threading
+import traceback
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
-from joblib import Parallel
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception as plain data, since not every exception survives pickling."""
+
+    kind: type[Exception]
+    message: str
+    traceback: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        """Keep the nearest common type, the message and the traceback."""
+        common = (FileNotFoundError, OSError, ValueError, TypeError, MemoryError)
+        kind = next((k for k in common if isinstance(error, k)), RuntimeError)
+        name = "" if isinstance(error, common[:4]) else f"{type(error).__name__}: "
+        return cls(kind, f"{name}{error}", "".join(traceback.format_exception(error)))
 
 
 def run_all(
@@ -37,3 +57,34 @@ def noting(notes: list[str]) -> Iterator[None]:
             yield
         finally:
             notes += [str(warning.message) for warning in caught]
+
+
+def attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
+    """Return the result or the failure, and the warnings."""
+    notes: list[str] = []
+    try:
+        with noting(notes):
+            return work(*arguments), notes
+    except Exception as error:
+        return Failure.of(error), notes
+
+
+def repeat(
+    work: Callable[[Any], Any],
+    draws: Sequence[Any],
+    n_jobs: int | None,
+    title: str | None,
+) -> list[Any]:
+    """Do the work for each draw, in order, and give each of its warnings once."""
+    calls = (delayed(_noted)(work, draw) for draw in draws)
+    done = list(tqdm(run_all(calls, n_jobs), title, len(draws), disable=not title))
+    for note in dict.fromkeys(note for _, notes in done for note in notes):
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
+    return [value for value, _ in done]
+
+
+def _noted(work: Callable[[Any], Any], draw: Any) -> tuple[Any, list[str]]:
+    """Return the result and the warnings."""
+    notes: list[str] = []
+    with noting(notes):
+        return work(draw), notes

@@ -1,23 +1,74 @@
-"""From whatever stands for a participant to epochs, targets and folds."""
+"""From whatever stands for a participant to epochs, targets and groups."""
 
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 
 from .._arrays._epochs import stack_epochs
 from .._arrays._sources import open_source
 from .._arrays._targets import metadata_columns, resolve_targets
-from .._stats._folds import Folds
+from .._estimator._inputs import read_groups
 from .._text import listing
 from .._typing import Array
-from ._guards._folds import split
-from ._guards._links import find_links
-from ._guards._recording import Recording
+from ._guards._links import Links, find_links
+
+_N_INNER_BLOCKS = 10
 
 
-def load(source: Any, y: Any, groups: Any, *, classify: bool) -> Recording:
+@dataclass(frozen=True)
+class Participant:
+    """One participant's loaded data.
+
+    Attributes
+    ----------
+    epochs : mne.Epochs
+        They may be the caller's own object: do not write to them.
+    y : ndarray, shape (n_epochs,)
+        The targets.
+    target : str | None
+        The name of the targets.
+    groups : ndarray, shape (n_epochs,) | None
+        Which epochs the user wants kept together.
+    classes : ndarray | None
+        The sorted labels. None for regression.
+    links : Links
+        Which epochs share samples, and the order of recording.
+    """
+
+    epochs: mne.BaseEpochs
+    y: Array
+    target: str | None
+    groups: Array | None
+    classes: Array | None
+    links: Links
+
+    @property
+    def exchangeable(self) -> Array | None:
+        """The groups for shuffling targets: the user's, or else the sets of copies."""
+        originals = self.links.originals
+        copied = "copies" in self.links.kinds and (self.y[originals] == self.y).all()
+        return originals if self.groups is None and copied else self.groups
+
+    def inner_groups(self, train: Array) -> Array | None:
+        """Return the groups for a model's inner splits, if one can be left out."""
+        if self.groups is None and not self.links.kinds:
+            return None
+        groups = (
+            self.links.units(_N_INNER_BLOCKS) if self.groups is None else self.groups
+        )
+        groups, y = groups[train], self.y[train]
+        if self.classes is not None:
+            enough = pd.Series(groups).groupby(y).nunique().min() > 1
+        else:
+            enough = len(set(groups)) > 1 and len(np.unique(y)) > 2
+        return groups if enough else None
+
+
+def load(source: Any, y: Any, groups: Any, *, classify: bool) -> Participant:
     """Load a participant, and find and check their targets and groups."""
     stack = stack_epochs(open_source(source), y)
     values, names = resolve_targets(stack, y, classes=classify)
@@ -43,17 +94,14 @@ def load(source: Any, y: Any, groups: Any, *, classify: bool) -> Recording:
             "each. Leave them out."
         )
     if groups is not None:
-        given = metadata_columns(stack, groups) if isinstance(groups, str) else groups
-        if np.shape(given) != values.shape or pd.isna(np.asarray(given)).any():
-            raise ValueError(
-                f"groups must hold one value for each of the {len(values)} epochs, "
-                f"none of them missing; its shape is {np.shape(given)}."
-            )
-        groups = np.asarray(given)
+        read_groups(stack, groups, len(values))  # checks them; folds need the values
+        groups = np.ravel(
+            metadata_columns(stack, groups) if isinstance(groups, str) else groups
+        )
     epochs = stack.parts[0] if len(stack.parts) == 1 else stack.to_epochs()
     target = names[0] if names else None
     classes = labels if classify else None
-    return Recording(epochs, values, target, groups, classes, find_links(stack))
+    return Participant(epochs, values, target, groups, classes, find_links(stack))
 
 
 def check_cv(cv: Any) -> Any:
@@ -69,11 +117,6 @@ def check_cv(cv: Any) -> Any:
         "cv must be a number of folds (2 or more), a scikit-learn splitter or a list "
         f"of (train, test) indices, got {cv!r}."
     )
-
-
-def make_folds(recording: Recording, cv: Any, seed: int) -> Folds:
-    """Split the epochs as `plan_folds` does, without the guards' findings."""
-    return split(recording, cv, seed)[0]
 
 
 def make_seed(random_state: Any) -> int:

@@ -1,22 +1,32 @@
-"""Whether one participant's score is above chance."""
+"""Whether one participant's score is above chance, and at which times."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
 
+from .._estimator._base import SensorClassifierMixin
 from .._stats._folds import Folds
-from .._stats._metrics import Metric, are_small, make_metric
+from .._stats._metrics import Metric, Replay, are_small, make_metric
+from .._stats._significance import check_permutations, critical_value, p_values
 from .._typing import Array
-from ._chains import Chain, make_chains
-from ._fold_results import single_score, sum_up
-from ._guards._recording import Recording
-from ._parallel import noting
-from ._participants import check_cv, make_folds, make_seed
-from ._resampling import cross_validated, draw_shuffles, prepare, repeat
-from ._shared_work import SharedFold, count_free_steps, has_fast_path
+from ..linear._coding import code_classes, code_targets
+from ._adapters import declare
+from ._fold import Fold
+from ._fold_results import CrossValidation, FoldResult, score_outputs, sum_up
+from ._guards._folds import make_folds
+from ._models import KeyedPipeline, make_pipelines
+from ._parallel import noting, repeat
+from ._participants import Participant, check_cv, make_seed
+from ._resampling import draw_orders, draw_shuffles, in_order, prepare
+
+# The scores of single folds that are held at a time.
+_MOST_SCORES = 2**26
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +60,60 @@ class PermutationResult:
     score: float
     p: float
     null_scores: Array = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class TimePermutationResult:
+    """What :func:`permutation_test_over_time` found.
+
+    Attributes
+    ----------
+    metric : str
+        What the scores measure.
+    threshold : float
+        The score above which p is at most 0.05. Infinite with under 19 shuffles.
+    times : ndarray, shape (n_times,)
+        In seconds.
+    scores : ndarray, shape (n_times,) or (n_train_times, n_test_times)
+        The cross-validated scores, as :func:`evaluate` gives them.
+    p : ndarray
+        For each score, the share of the maxima that are at least as high, the real
+        maximum included. It is corrected for all times.
+    null_scores : ndarray, shape (n_permutations,)
+        The highest score of each shuffle.
+
+    See Also
+    --------
+    permutation_test_over_time : Makes it.
+    mne_posthoc.viz.plot_time_course : Draws it, as ``test``.
+
+    Examples
+    --------
+    >>> from mne_posthoc import TimeResolvedClassifier
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.evaluation import permutation_test_over_time
+    >>> epochs, _ = simulate_n400(60, strength=5, sfreq=10, random_state=0)
+    >>> result = permutation_test_over_time(
+    ...     TimeResolvedClassifier(), epochs, cv=2, n_permutations=19, progress=False
+    ... )
+    >>> bool(result.scores.max() > result.threshold), float(result.p.min())
+    (True, 0.05)
+    """
+
+    metric: str
+    threshold: float
+    times: Array = field(repr=False)
+    scores: Array = field(repr=False)
+    p: Array = field(repr=False)
+    null_scores: Array = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each ``time``, or ``train_time`` and ``test_time``, with its p."""
+        names = ["time"] if self.p.ndim == 1 else ["train_time", "test_time"]
+        index = pd.MultiIndex.from_product([self.times] * len(names), names=names)
+        columns = {"score": self.scores.ravel(), "p": self.p.ravel()}
+        return pd.DataFrame(columns, index).reset_index()
 
 
 def permutation_test(
@@ -123,33 +187,112 @@ def permutation_test(
     >>> permutation_test(model, epochs, cv=3, n_permutations=99, progress=False).p
     0.01
     """
-    if n_permutations < 1:
-        raise ValueError(f"n_permutations must be 1 or more, got {n_permutations!r}.")
+    check_permutations(n_permutations)
     cv, seed = check_cv(cv), make_seed(random_state)
-    chain, recording = prepare(
+    pipeline, participant = prepare(
         model, epochs, y, groups, cv=cv, seed=seed, preprocessor=preprocessor
     )
-    metric = make_metric(scoring, recording.classes is not None)
-    title = "Permuting" if progress else None
-    notes: list[str] = []
-    with noting(notes):
-        shuffled, folds = draw_shuffles(recording, cv, seed, n_permutations)
-        targets = [recording.y, *shuffled]
-        if folds is not None and (has_fast_path(chain) or count_free_steps(chain)):
-            found = _by_fold(chain, recording, folds, metric, targets, n_jobs, title)
-        else:
-            work = partial(_score, chain, recording, folds or cv, seed, metric)
-            found = repeat(work, targets, n_jobs, title)
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, RuntimeWarning, stacklevel=2)
-    scores = np.array(found)
-    p = np.mean(scores >= scores[0] - 1e-12)
-    return PermutationResult(float(scores[0]), float(p), scores[1:])
+    metric = make_metric(scoring, participant.classes is not None)
+    loop = PermutationLoop(pipeline, participant, cv, seed, metric, over_time=False)
+    real, null = loop.run(n_permutations, n_jobs, progress)
+    score = float(real.scores)
+    return PermutationResult(score, float(p_values(score, null)), null)
+
+
+def permutation_test_over_time(
+    model: Any,
+    epochs: Any,
+    y: Any = None,
+    *,
+    cv: Any = 10,
+    groups: Any = None,
+    scoring: Any = None,
+    n_permutations: int = 199,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    random_state: Any = 0,
+    preprocessor: Any = None,
+) -> TimePermutationResult:
+    """Test one participant's score at each time, corrected for all times.
+
+    The whole cross-validation is repeated with shuffled targets, and each real score is
+    compared with the highest score of each shuffle. The test assumes that the epochs
+    are exchangeable when there is no effect.
+
+    Parameters
+    ----------
+    model : estimator
+        A time-resolved model, or a pipeline that ends in one. This package's cleaning
+        steps use no targets, so they are fitted once for each fold. With ``train_on``
+        or ``test_on`` they are fitted for each shuffle, which is slow.
+    epochs : mne.Epochs | path-like
+        One participant.
+    y : str | array-like | None
+        A metadata column or the targets. For a classifier, None means the event names.
+    cv : int | splitter | list of tuple
+        The folds, as for :func:`evaluate`.
+    groups : str | array-like | None
+        Runs or blocks. Targets are shuffled within each, or, if each has only one
+        target value, between whole groups. They also stay within the conditions of
+        ``train_on`` and ``test_on``, if each condition has several classes.
+    scoring : str | callable | None
+        The metric, as for :func:`evaluate`. None is ROC-AUC or Pearson's r.
+    n_permutations : int
+        The number of shuffles. The smallest possible p is 1 / (n_permutations + 1).
+    n_jobs : int | None
+        How many shuffles to work on at once.
+    progress : bool
+        Whether to show a progress bar.
+    random_state : int | numpy.random.Generator | None
+        Seeds the folds and the shuffles.
+    preprocessor : transformer | None
+        Put in front of the model, as for :func:`evaluate`.
+
+    Returns
+    -------
+    TimePermutationResult
+        The scores and their one-sided p-values.
+
+    See Also
+    --------
+    cluster_test : The test for a group.
+    permutation_test : The test of one score for the whole epoch.
+
+    Examples
+    --------
+    >>> from mne_posthoc import TimeResolvedClassifier
+    >>> from mne_posthoc.datasets import simulate_n400
+    >>> from mne_posthoc.evaluation import permutation_test_over_time
+    >>> epochs, _ = simulate_n400(60, strength=5, sfreq=10, random_state=0)
+    >>> result = permutation_test_over_time(
+    ...     TimeResolvedClassifier(), epochs, cv=2, n_permutations=19, progress=False
+    ... )
+    >>> 0.4 in result.times[result.p <= 0.05]
+    True
+    """
+    check_permutations(n_permutations)
+    cv, seed = check_cv(cv), make_seed(random_state)
+    pipeline, participant = prepare(
+        model, epochs, y, groups, cv=cv, seed=seed, preprocessor=preprocessor
+    )
+    metric = make_metric(scoring, participant.classes is not None)
+    loop = PermutationLoop(pipeline, participant, cv, seed, metric, over_time=True)
+    real, null = loop.run(n_permutations, n_jobs, progress)
+    assert real.times is not None
+    p, threshold = p_values(real.scores, null), critical_value(null)
+    return TimePermutationResult(
+        metric.name, threshold, real.times, real.scores, p, null
+    )
 
 
 def is_cheap(model: Any) -> bool:
-    """Tell whether a model is the default decoder, behind steps that use no targets."""
-    return has_fast_path(make_chains({"model": model})[0]["model"])
+    """Tell whether a model fits all shuffles at once, behind steps without targets."""
+    return _shuffles_at_once(make_pipelines({"model": model})[0]["model"])
+
+
+def _shuffles_at_once(pipeline: KeyedPipeline) -> bool:
+    is_alone = pipeline.free_keys == pipeline.keys[:-1]
+    return is_alone and declare(pipeline.last).shuffles_at_once
 
 
 def shares_folds(
@@ -157,52 +300,158 @@ def shares_folds(
 ) -> bool:
     """Tell whether all shuffles would have the same folds, as the fast path needs."""
     with noting([]):
-        recording = prepare(model, epochs, y, groups)[1]
-        return draw_shuffles(recording, cv, seed, count)[1] is not None
+        participant = prepare(model, epochs, y, groups)[1]
+        return draw_shuffles(participant, cv, seed, count)[1] is not None
 
 
-def _score(
-    chain: Chain, recording: Recording, cv: Any, seed: int, metric: Metric, y: Array
-) -> float:
-    """Score one set of targets; stratified folds are made anew for them."""
-    recording = replace(recording, y=y)
-    return cross_validated(chain, recording, make_folds(recording, cv, seed), metric)
+@dataclass(frozen=True)
+class PermutationLoop:
+    """Repeats a cross-validation with shuffled targets, for scores with any axes."""
+
+    pipeline: KeyedPipeline
+    participant: Participant
+    cv: Any
+    seed: int
+    metric: Metric
+    over_time: bool
+
+    def run(
+        self, count: int, n_jobs: int | None, progress: bool
+    ) -> tuple[CrossValidation, Array]:
+        """Return the real scores, and the highest score of each shuffle."""
+        pipeline, participant, last = (
+            self.pipeline,
+            self.participant,
+            self.pipeline.last,
+        )
+        title, selections = "Permuting" if progress else None, []
+        notes: list[str] = []
+        with noting(notes):
+            if declare(last).scores_itself:
+                selections = last._selections(participant.epochs, participant.y)
+            if selections:
+                draws, folds = (
+                    draw_orders(participant, selections, self.seed, count),
+                    None,
+                )
+            else:
+                draws, folds = draw_shuffles(participant, self.cv, self.seed, count)
+            if folds is not None and (
+                pipeline.free_keys or _shuffles_at_once(pipeline)
+            ):
+                results = self._by_fold(folds, [participant.y, *draws], n_jobs, title)
+                real, null = next(results), [own.scores.max() for own in results]
+            else:
+                real = self.cross_validate(participant, folds)
+                work = partial(self._highest, folds, bool(selections))
+                null = repeat(work, draws, n_jobs, title)
+        for note in dict.fromkeys(notes):
+            warnings.warn(note, RuntimeWarning, stacklevel=3)
+        return real, np.array(null)
+
+    def cross_validate(
+        self, participant: Participant, folds: Folds | None
+    ) -> CrossValidation:
+        """Score as evaluate does. Without folds, they are made for these targets."""
+        folds = folds or make_folds(participant, self.cv, self.seed)
+        each = (Fold(participant, *split) for split in folds)
+        parts = [fold.score(fold.fit(self.pipeline), self.metric) for fold in each]
+        return self._sum_up(parts, folds)
+
+    def _highest(self, folds: Folds | None, is_order: bool, draw: Array) -> float:
+        """Return the highest score of shuffled targets, or of an order of epochs."""
+        own = self.participant
+        shuffled = in_order(own, draw) if is_order else replace(own, y=draw)
+        return float(self.cross_validate(shuffled, folds).scores.max())
+
+    def _sum_up(self, parts: list[FoldResult], folds: Folds) -> CrossValidation:
+        """Join the folds, unless the scores are for the other test."""
+        if self.over_time and not parts[0].scores.ndim:
+            raise ValueError(
+                "The model has one output for the whole epoch. Use permutation_test, "
+                "or a model such as TimeResolvedClassifier."
+            )
+        result = sum_up(parts, [test for _, test in folds], self.metric)
+        if result.scores.ndim and not self.over_time:
+            raise ValueError(
+                f"The model gives {result.scores.size} predictions for each epoch, so "
+                "it has no single score. Use permutation_test_over_time."
+            )
+        return result
+
+    def _by_fold(
+        self, folds: Folds, targets: list[Array], n_jobs: int | None, title: str | None
+    ) -> Iterator[CrossValidation]:
+        """Score many sets of targets in each fold, which cleans its epochs once."""
+        classes, tests = self.participant.classes, [test for _, test in folds]
+        # The mean of each fold's ROC-AUC or r does not depend on the calibration.
+        only_ranks = (
+            self.metric.scoring is None
+            and (not are_small(tests) if classes is None else len(classes) == 2)
+            and all(
+                self.metric.can_score(y[t], classes) for y in targets for t in tests
+            )
+        )
+        # The real scores over time go first, and show how many fit into memory.
+        size = (
+            1
+            if self.over_time or declare(self.pipeline.last).output_axes
+            else len(targets)
+        )
+        while targets:
+            work = partial(self._run_fold, targets[:size], only_ranks)
+            targets, shown = targets[size:], title if size > 1 else None
+            for parts in zip(*repeat(work, folds, n_jobs, shown), strict=True):
+                yield (result := self._sum_up(list(parts), folds))
+            size = max(_MOST_SCORES // (len(folds) * result.scores.size), 1)
+
+    def _run_fold(
+        self, targets: list[Array], only_ranks: bool, split: tuple[Array, Array]
+    ) -> list[FoldResult]:
+        """Run one fold with each set of targets. The first gets a fit of its own."""
+        fold = Fold(replace(self.participant, y=targets[0]), *split)
+        fitted, others = fold.fit(self.pipeline), targets[1:]
+        results = [fold.score(fitted, self.metric)]
+        found: Any = [None] * len(others)
+        is_fast = _shuffles_at_once(self.pipeline) and not callable(self.metric.scoring)
+        if others and is_fast and declare(fitted.last).shuffles_at_once:
+            shuffles = fitted.last._shuffled_fits(fitted.train, fitted.test)
+            found = self._outputs(shuffles, others, split[0], only_ranks)
+        for y, outputs in zip(others, found, strict=True):
+            if outputs is None:
+                fold.take_targets(y, self.pipeline.free_keys)
+                results.append(fold.score(fold.fit(self.pipeline), self.metric))
+            else:
+                results.append(self._score(outputs, y[split[1]]))
+        return results
+
+    def _outputs(
+        self, shuffles: Any, targets: list[Array], train: Array, only_ranks: bool
+    ) -> Any:
+        """Yield the test outputs of each shuffle, or None if it needs its own fit."""
+        if (classes := self.participant.classes) is None:
+            codings = [code_targets(y[train, None]) for y in targets]
+        else:
+            codings = [
+                code_classes(np.searchsorted(classes, y[train])) for y in targets
+            ]
+        if only_ranks:
+            return shuffles.outputs(codings)
+        groups = (replace(self.participant, y=y).inner_groups(train) for y in targets)
+        codes = [None if own is None else pd.factorize(own)[0] for own in groups]
+        return shuffles.outputs(codings, codes)
+
+    def _score(self, outputs: Array, y: Array) -> FoldResult:
+        """Score a linear model's outputs as if they came from the model."""
+        if (classes := self.participant.classes) is not None:
+            return score_outputs(_LogOdds(classes), outputs, y, classes, self.metric)
+        model = Replay({"predict": outputs[:, 0]}, None)
+        return score_outputs(model, np.arange(len(y)), y, None, self.metric)
 
 
-def _by_fold(
-    chain: Chain,
-    recording: Recording,
-    folds: Folds,
-    metric: Metric,
-    targets: list[Array],
-    n_jobs: int | None,
-    title: str | None,
-) -> list[float]:
-    """Score all sets of targets on the same folds, one fold after the other."""
-    classes, tests = recording.classes, [test for _, test in folds]
-    # The mean of each fold's ROC-AUC or r does not depend on the calibration.
-    only_ranks = (
-        metric.scoring is None
-        and (not are_small(tests) if classes is None else len(classes) == 2)
-        and all(metric.can_score(y[test], classes) for y in targets for test in tests)
-    )
-    work = partial(_run_fold, chain, recording, metric, targets, only_ranks)
-    by_target = zip(*repeat(work, folds, n_jobs, title), strict=True)
-    return [
-        single_score(sum_up(list(parts), replace(recording, y=y), tests, metric))
-        for y, parts in zip(targets, by_target, strict=True)
-    ]
+class _LogOdds(SensorClassifierMixin, BaseEstimator):
+    """Turns outputs that are given in place of epochs into labels and probabilities."""
 
-
-def _run_fold(
-    chain: Chain,
-    recording: Recording,
-    metric: Metric,
-    targets: list[Array],
-    only_ranks: bool,
-    split: tuple[Array, Array],
-) -> list[dict[str, Any]]:
-    """Run one fold with the real targets, as evaluate does, and with the others."""
-    fold = SharedFold(recording, *split)
-    real = fold.run(chain, metric)
-    return [real, *fold.run_each(chain, metric, targets[1:], only_ranks)]
+    def __init__(self, classes: Array) -> None:
+        self.classes_ = classes
+        self._apply = np.asarray

@@ -1,31 +1,25 @@
-"""What the permutation test and the bootstrap share: one model, one participant."""
+"""One model and one participant to resample, and the shuffles of their targets."""
 
+import copy
 import warnings
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
-from joblib import delayed
 from scipy.special import gammaln
-from tqdm.auto import tqdm
 
 from .._arrays._sources import name_participants
-from .._stats._folds import Folds
-from .._stats._metrics import Metric
+from .._stats._folds import Folds, fold_sides
 from .._stats._shuffles import shuffle
 from .._typing import Array
-from ._chains import Chain, make_chains
-from ._fold import Fold
-from ._fold_results import single_score, sum_up
-from ._guards._folds import plan_folds
-from ._guards._recording import Recording
-from ._leave_out import find_group_model
-from ._parallel import noting, run_all
-from ._participants import check_cv, load, make_folds
-from ._templates import donor_chain
+from ._guards._folds import make_folds, plan_folds
+from ._leave_out import check_stands_alone
+from ._models import KeyedPipeline, make_pipelines
+from ._parallel import noting
+from ._participants import Participant, check_cv, load
 
 # Shuffling within folds must leave this many arrangements for each one that is drawn.
 _ARRANGEMENTS_PER_SHUFFLE = 100
@@ -43,62 +37,24 @@ def prepare(
     cv: Any = None,
     seed: int = 0,
     preprocessor: Any = None,
-) -> tuple[Chain, Recording]:
+) -> tuple[KeyedPipeline, Participant]:
     """Check the model, load the participant, and warn of what the guards find in cv."""
     if hasattr(epochs, "fit") and not hasattr(model, "fit"):
         raise TypeError("The arguments seem to be swapped: the model comes first here.")
-    chains, classify = make_chains({"model": model}, preprocessor)
-    if donor_chain(chains["model"]) is not None:
-        raise ValueError(
-            "GrandAverage() has a meaning only in evaluate. Give Template an Evoked."
-        )
-    if find_group_model(chains["model"]) is not None:
-        raise ValueError(
-            "A group model needs other participants, which only evaluate gives it. "
-            "Test one participant with PostHocClassifier or PostHocRegressor."
-        )
+    pipelines, classify = make_pipelines({"model": model}, preprocessor)
+    check_stands_alone(pipelines["model"])
     (source,) = name_participants({"epochs": epochs}).values()
-    recording = load(source, y, groups, classify=classify)
+    participant = load(source, y, groups, classify=classify)
     if cv is not None:
         with noting([]):  # making the folds again says the rest
-            plan = plan_folds(recording, check_cv(cv), seed)
+            plan = plan_folds(participant, check_cv(cv), seed)
         for finding in plan.findings.values():
             warnings.warn(finding, RuntimeWarning, stacklevel=3)
-    return chains["model"], recording
-
-
-def cross_validated(
-    chain: Chain, recording: Recording, folds: Folds, metric: Metric
-) -> float:
-    """Return the score that evaluate gives on these folds."""
-    parts = [Fold(recording, *fold).run(chain, metric) for fold in folds]
-    tests = [test for _, test in folds]
-    return single_score(sum_up(parts, recording, tests, metric))
-
-
-def repeat(
-    work: Callable[[Any], Any],
-    draws: Sequence[Any],
-    n_jobs: int | None,
-    title: str | None,
-) -> list[Any]:
-    """Do the work for each draw, in order, and give each of its warnings once."""
-    calls = (delayed(_noted)(work, draw) for draw in draws)
-    done = list(tqdm(run_all(calls, n_jobs), title, len(draws), disable=not title))
-    for note in dict.fromkeys(note for _, notes in done for note in notes):
-        warnings.warn(note, RuntimeWarning, stacklevel=3)
-    return [value for value, _ in done]
-
-
-def _noted(work: Callable[[Any], Any], draw: Any) -> tuple[Any, list[str]]:
-    """Return the result and the warnings."""
-    notes: list[str] = []
-    with noting(notes):
-        return work(draw), notes
+    return pipelines["model"], participant
 
 
 def draw_shuffles(
-    recording: Recording, cv: Any, seed: int, count: int
+    participant: Participant, cv: Any, seed: int, count: int
 ) -> tuple[list[Array], Folds | None]:
     """Return shuffled targets, and the folds if the same ones serve them all.
 
@@ -106,37 +62,29 @@ def draw_shuffles(
     each fold, which is as exact: every such shuffle is as likely as the real labels.
     For the same reason, the few shuffles that would change the folds can be left out.
     """
-    y, rng = recording.y, np.random.default_rng(seed)
-    folds = make_folds(recording, cv, seed)
-    sides = _sides(folds, len(y))
+    y, rng = participant.y, np.random.default_rng(seed)
+    folds = make_folds(participant, cv, seed)
+    sides = fold_sides(folds, len(y))
 
     def keeps_folds(one: Array) -> bool:
         try:
-            other = make_folds(replace(recording, y=one), cv, seed)
+            other = make_folds(replace(participant, y=one), cv, seed)
         except ValueError:  # a training set lacks a class
             return False
-        return np.array_equal(_sides(other, len(y)), sides)
+        return np.array_equal(fold_sides(other, len(y)), sides)
 
-    targets = [shuffle(y, recording.exchangeable, rng) for _ in range(count)]
+    targets = [shuffle(y, participant.exchangeable, rng) for _ in range(count)]
     if all(map(keeps_folds, targets)):
         return targets, folds
     cells = np.unique(sides, axis=1, return_inverse=True)[1].ravel()
-    can_stay = recording.classes is not None and recording.exchangeable is None
+    can_stay = participant.classes is not None and participant.exchangeable is None
     if can_stay and _mixes_well(y, cells, count):
         return [shuffle(y, cells, rng) for _ in range(count)], folds
     if np.mean([keeps_folds(one) for one in targets[:_N_TRIALS]]) >= 0.5:
-        more = (shuffle(y, recording.exchangeable, rng) for _ in range(10 * count))
+        more = (shuffle(y, participant.exchangeable, rng) for _ in range(10 * count))
         if len(kept := list(islice(filter(keeps_folds, more), count))) == count:
             return kept, folds
     return targets, None
-
-
-def _sides(folds: Folds, n_epochs: int) -> Array:
-    """Mark each epoch in each fold as training (-1), test (1) or neither."""
-    sides = np.zeros((len(folds), n_epochs), dtype=np.int8)
-    for side, (train, test) in zip(sides, folds, strict=True):
-        side[train], side[test] = -1, 1
-    return sides
 
 
 def _mixes_well(y: Array, cells: Array, count: int) -> bool:
@@ -150,3 +98,42 @@ def _mixes_well(y: Array, cells: Array, count: int) -> bool:
         log_arrangements >= np.log(_ARRANGEMENTS_PER_SHUFFLE * count)
         and explained <= _MOST_EXPLAINED
     )
+
+
+def draw_orders(
+    participant: Participant,
+    selections: list[tuple[Array, Array]],
+    seed: int,
+    count: int,
+) -> list[Array]:
+    """Shuffle the roles of the epochs, for a model that selects them by conditions.
+
+    The role is the target, and the class that it has in each of the conditions. An
+    order gives, for each epoch, one that really has its new role.
+    """
+    roles, groups = [participant.y], participant.exchangeable
+    for chosen, labels in selections:
+        roles.append(np.full(len(chosen), -1))
+        roles[-1][chosen] = pd.factorize(labels)[0]
+    role, used = _joint_codes(roles), [chosen for chosen, _ in selections]
+    strata = _joint_codes(used if groups is None else [*used, groups])
+    # With A against B and A against C, or a class for each run, nothing would move.
+    variety = pd.Series(role).groupby(strata).nunique()[strata[np.any(used, axis=0)]]
+    blocks = strata if variety.mean() >= 1.5 else groups
+    examples, rng = np.unique(role, return_index=True)[1], np.random.default_rng(seed)
+    return [examples[shuffle(role, blocks, rng)] for _ in range(count)]
+
+
+def _joint_codes(columns: list[Array]) -> Array:
+    """Give each combination of values a code."""
+    return pd.MultiIndex.from_arrays(columns).factorize()[0]
+
+
+def in_order(participant: Participant, order: Array) -> Participant:
+    """Give each epoch the target, event and metadata of another. The data stay."""
+    epochs = copy.copy(participant.epochs)
+    epochs.events = np.column_stack([epochs.events[:, :2], epochs.events[order, 2]])
+    if epochs.metadata is not None:
+        with mne.use_log_level("warning"):
+            epochs.metadata = epochs.metadata.iloc[order].reset_index(drop=True)
+    return replace(participant, epochs=epochs, y=participant.y[order])

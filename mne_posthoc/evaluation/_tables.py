@@ -9,11 +9,11 @@ import pandas as pd
 from .._stats._metrics import Metric
 from ._records import Course, ModelRecord, Records
 from ._study import KEYS, Study
-from ._worker import Outcome
+from ._worker import ModelResult, ParticipantOutcome
 
 
 def make_study(
-    outcomes: list[Outcome], models: list[str], metric: Metric, **given: Any
+    outcomes: list[ParticipantOutcome], models: list[str], metric: Metric, **given: Any
 ) -> Study:
     """Lay out the outcomes in tables. The keywords are further fields of Records."""
     scores, by_fold, predictions, params, failures = [], [], [], [], []
@@ -21,10 +21,12 @@ def make_study(
     about = {}
     for outcome in outcomes:
         name, y, n_folds = outcome.name, outcome.y, len(outcome.tests)
-        if outcome.about is not None and outcome.results:
-            words = dict.fromkeys(own["averaging"] for own in outcome.results.values())
+        if outcome.record is not None and outcome.results:
+            words = dict.fromkeys(
+                own.validation.averaging for own in outcome.results.values()
+            )
             about[name] = replace(
-                outcome.about,
+                outcome.record,
                 notes=list(dict.fromkeys(outcome.notes)),
                 chance=metric.chance(y, outcome.classes),
                 averaging=", or ".join(words),
@@ -35,28 +37,25 @@ def make_study(
                 failure = outcome.failures[model]
                 failures.append((*key, failure.message, failure.traceback))
                 continue
-            own = outcome.results[model]
-            assert y is not None
-            scores.append(
-                (*key, metric.name, own["score"], own["pooled"], len(y), n_folds)
-            )
-            by_fold += [(*key, *row) for row in enumerate(own["by_fold"])]
-            refitted = own["declaration"].tuned if own["is_refitted"] else {}
-            for fold, tuned in [*enumerate(own["tuned"]), (None, refitted)]:
-                params += [(*key, fold, *item) for item in tuned.items()]
-            course, chance = None, about[name].chance
-            if "course" in own:
-                course = Course(**own["course"])
-                chance = metric.chance(own["tested"], own["classes"])
-            else:
+            result: ModelResult = outcome.results[model]
+            own, is_refitted = result.validation, result.cleaning is not None
+            course, chance, score = None, about[name].chance, float(own.scores.mean())
+            if own.times is None:
                 predictions.append(_predictions(outcome, model))
+            else:
+                scored = own.diagonals[~np.isnan(own.diagonals).all(axis=1)]
+                course, score = Course(own.times, own.scores, scored), scored.mean()
+                chance = metric.chance(own.tested, own.classes)
+            scores.append(
+                (*key, metric.name, score, own.pooled, about[name].n_epochs, n_folds)
+            )
+            by_fold += [(*key, *row) for row in enumerate(own.diagonals.mean(axis=1))]
+            refitted = result.declaration.tuned if is_refitted else {}
+            for fold, tuned in [*enumerate(result.tuned), (None, refitted)]:
+                params += [(*key, fold, *item) for item in tuned.items()]
+            fit = result.patterns, result.cleaning or []
             records[model][name] = ModelRecord(
-                chance,
-                own["declaration"],
-                own["is_refitted"],
-                course,
-                own["patterns"],
-                own["cleaning"],
+                chance, result.declaration, is_refitted, course, *fit
             )
     columns = ["metric", "score", "pooled", "n_epochs", "n_folds"]
     none = _table([], ["fold", "epoch", "y", "prediction"])
@@ -81,23 +80,20 @@ def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=KEYS + columns)
 
 
-def _predictions(outcome: Outcome, model: str) -> pd.DataFrame:
+def _predictions(outcome: ParticipantOutcome, model: str) -> pd.DataFrame:
     """Lay out one model's out-of-fold outputs, in the order of the epochs."""
-    result, epochs = outcome.results[model], np.concatenate(outcome.tests)
-    assert outcome.y is not None
+    own, epochs = outcome.results[model].validation, np.concatenate(outcome.tests)
     columns = {
         "participant": outcome.name,
         "model": model,
         "fold": np.repeat(range(len(outcome.tests)), [len(t) for t in outcome.tests]),
         "epoch": epochs,
-        "y": outcome.y[epochs],
-        "prediction": np.concatenate(result["predicted"]),
+        "y": own.tested,
+        "prediction": own.predicted,
     }
-    if outcome.classes is not None:
-        output = np.concatenate(result["outputs"])
-        if output.ndim == 1:
-            columns["output"] = output
-        else:
-            for label, column in zip(outcome.classes, output.T, strict=True):
-                columns[f"output_{label}"] = column
+    if own.output.ndim > 1:
+        for label, column in zip(own.classes, own.output.T, strict=True):
+            columns[f"output_{label}"] = column
+    elif own.classes is not None:
+        columns["output"] = own.output
     return pd.DataFrame(columns).sort_values(["epoch", "fold"])

@@ -21,7 +21,7 @@ from ..evaluation._clusters import (
     differences,
 )
 from ..evaluation._compare import interval
-from ..evaluation._permutation_over_time import TimePermutationResult
+from ..evaluation._permutation import TimePermutationResult
 from ..evaluation._study import Study, records_of
 from ..io._results._analysis import mean_pattern
 from ._common import (

@@ -16,8 +16,8 @@ from mne_posthoc.evaluation._cache import fingerprint
 @pytest.fixture
 def fits(monkeypatch):
     """Count the fits."""
-    calls, fit = [], _models.Fold._fit
-    monkeypatch.setattr(_models.Fold, "_fit", lambda *a: calls.append(1) or fit(*a))
+    calls, fit = [], _models.Fold.fit
+    monkeypatch.setattr(_models.Fold, "fit", lambda *a: calls.append(1) or fit(*a))
     return calls
 
 

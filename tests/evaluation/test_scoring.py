@@ -16,7 +16,7 @@ from sklearn.model_selection import (
 )
 from sklearn.pipeline import make_pipeline
 
-from mne_posthoc._stats._metrics import make_metric, score_folds, unbiased_r
+from mne_posthoc._stats._metrics import centred_r, make_metric, score, unbiased_r
 from mne_posthoc.evaluation import Study, compare_to_chance
 from mne_posthoc.evaluation._compare import score_table, summary_table
 from mne_posthoc.features import EpochsVectorizer
@@ -126,8 +126,10 @@ def test_r_of_small_folds_is_not_biased(true, size):
         output = true * y + np.sqrt(1 - true**2) * rest
         # As in real folds, the offset runs against the test targets.
         outputs = [output[test] - y[test].mean() / 2 for test in tests]
-        score, _, by_fold = score_folds(y, outputs, tests, None)
-        found.append([score, unbiased_r(by_fold, size).mean(), by_fold.mean()])
+        targets = [y[test] for test in tests]
+        by_fold = np.array([*map(score, targets, outputs, [None] * 10)])
+        ours = centred_r(targets, outputs)
+        found.append([ours, unbiased_r(by_fold, size).mean(), by_fold.mean()])
     ours, corrected, plain = np.mean(found, axis=0)
     assert_allclose([ours, corrected], true, atol=0.03)
     assert not true or plain < true - 0.04

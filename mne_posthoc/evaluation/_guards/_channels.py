@@ -1,6 +1,6 @@
 """Which steps of a model would read channels that are not data.
 
-This package's steps pick their own channels. Those of ``mne.decoding`` read all. Any
+This package's steps pick their own channels. Those of MNE and pyRiemann read all. Any
 other step may do either, or may need the EOG to clean the data, so it is tried out.
 """
 
@@ -9,25 +9,29 @@ from typing import Any
 import mne
 import numpy as np
 from sklearn.base import clone
+from sklearn.preprocessing import FunctionTransformer
 
 from ..._arrays._epochs import take
 from ..._arrays._picks import is_padded
 from ..._text import listing, note
 from ...features._data_channels import DataChannels, data_channels
+from .._adapters import needs_array, picked_channels, reads_all
 
 _N_PROBES = 20
 
 
-def picker_before(step: Any, X: Any) -> DataChannels | None:
-    """Return what must precede a step of mne.decoding, given its input."""
-    takes_all = type(step).__module__.startswith("mne.") and (
-        getattr(step, "picks", None) is None
-    )
-    if not takes_all or not isinstance(X, mne.BaseEpochs):
-        return None
+def steps_before(step: Any, X: Any) -> list[tuple[str, Any]]:
+    """Return what must precede a step of MNE or pyRiemann, given its input."""
+    if not isinstance(X, mne.BaseEpochs):
+        return []
+    as_array = needs_array(step)
+    if not as_array and not reads_all(step):
+        return []
     names = [X.ch_names[index] for index in data_channels(X.info)]
-    needed = names != X.ch_names or is_padded(X.info)
-    return DataChannels(names, crop=True) if needed else None
+    steps = [("datachannels", DataChannels(names, crop=True))]
+    if as_array:
+        return [*steps, ("asarray", FunctionTransformer(np.asarray))]
+    return steps if names != X.ch_names or is_padded(X.info) else []
 
 
 def picker_after_trial(fitted: Any, X: Any) -> tuple[DataChannels, str] | None:
@@ -43,8 +47,8 @@ def picker_after_trial(fitted: Any, X: Any) -> tuple[DataChannels, str] | None:
     others = np.setdiff1d(np.arange(info["nchan"]), data)
     if not len(others):
         return None
-    if any(c.__module__.startswith("mne_posthoc.") for c in type(fitted).__mro__):
-        _check_own_picks(fitted, X.info, others)
+    if picked := picked_channels(fitted):
+        _check_own_picks(fitted, X.info, others, *picked)
         return None
     probes = take(X, slice(None, None, -(-len(X) // _N_PROBES)))
     if not _reads(fitted, probes, others):
@@ -63,16 +67,14 @@ def with_info_of(step: Any, picker: DataChannels) -> Any:
     return clone(step).set_params(**infos) if infos else step
 
 
-def _check_own_picks(fitted: Any, info: mne.Info, others: Any) -> None:
+def _check_own_picks(
+    fitted: Any, info: mne.Info, others: Any, used: list[str], everything: bool
+) -> None:
     """Warn of picks that let in a trigger, or take all. Picking the EOG is a choice."""
-    used = getattr(getattr(fitted, "_layout", None), "info", None)
-    picks = getattr(fitted, "picks", None)
-    everything = isinstance(picks, str) and picks == "all"
     names = [
         info.ch_names[index]
         for index in others
-        if used is not None
-        and info.ch_names[index] in used.ch_names
+        if info.ch_names[index] in used
         and (everything or mne.channel_type(info, index) == "stim")
     ]
     if names:

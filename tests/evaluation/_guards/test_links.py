@@ -10,8 +10,9 @@ from sklearn.neighbors import KNeighborsClassifier
 from mne_posthoc import PostHocClassifier
 from mne_posthoc._arrays._epochs import stack_epochs
 from mne_posthoc.evaluation import BlockFolds, bootstrap_pattern, compare_to_chance
+from mne_posthoc.evaluation._guards._folds import make_folds
 from mne_posthoc.evaluation._guards._links import Links, find_links
-from mne_posthoc.evaluation._participants import load, make_folds
+from mne_posthoc.evaluation._participants import load
 from mne_posthoc.evaluation._resampling import prepare
 
 DENSE, APART = 20 * np.arange(60), 60 * np.arange(60)

@@ -10,8 +10,12 @@ from scipy.ndimage import gaussian_filter
 from sklearn.pipeline import make_pipeline
 
 from mne_posthoc import PostHocClassifier, TimeResolvedClassifier
-from mne_posthoc.evaluation import _permutation_over_time as _permutation
-from mne_posthoc.evaluation import cluster_test, evaluate, permutation_test_over_time
+from mne_posthoc.evaluation import (
+    _permutation,
+    cluster_test,
+    evaluate,
+    permutation_test_over_time,
+)
 from mne_posthoc.preprocessing import Baseline
 
 QUICK = {"pattern": None, "robust": False}
@@ -143,7 +147,7 @@ def test_cleaning_once_for_each_fold_gives_the_same_null(monkeypatch):
     options = FEW | {"n_permutations": 5}
     monkeypatch.setattr(_permutation, "_MOST_SCORES", 50)  # two batches
     shared = permutation_test_over_time(model, participant(0), **options)
-    monkeypatch.setattr(_permutation, "count_free_steps", lambda chain: 0)
+    monkeypatch.setattr(_permutation.KeyedPipeline, "free_keys", [])
     each = permutation_test_over_time(model, participant(0), **options)
     assert_array_equal(shared.null_scores, each.null_scores)
     assert shared.threshold == np.inf

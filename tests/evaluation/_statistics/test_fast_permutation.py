@@ -15,8 +15,8 @@ from mne_posthoc._stats._metrics import make_metric
 from mne_posthoc.decoding._posthoc import PostHocModel
 from mne_posthoc.evaluation import permutation_test
 from mne_posthoc.evaluation._participants import load
-from mne_posthoc.evaluation._permutation import is_cheap, shares_folds
-from mne_posthoc.evaluation._resampling import cross_validated, draw_shuffles, prepare
+from mne_posthoc.evaluation._permutation import PermutationLoop, is_cheap, shares_folds
+from mne_posthoc.evaluation._resampling import draw_shuffles, prepare
 from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.linear.noise import _components
 from mne_posthoc.preprocessing import Baseline
@@ -40,8 +40,9 @@ def assert_equals_a_loop(model, epochs, y, groups=None, cv=2, scoring=None):
     chain, recording = prepare(model, epochs, y, groups)
     shuffles, folds = draw_shuffles(recording, cv, 0, 3)
     metric = make_metric(scoring, recording.classes is not None)
+    loop = PermutationLoop(chain, recording, cv, 0, metric, over_time=False)
     expected = [
-        cross_validated(chain, replace(recording, y=one), folds, metric)
+        loop.cross_validate(replace(recording, y=one), folds).scores
         for one in [recording.y, *shuffles]
     ]
     assert_allclose([result.score, *result.null_scores], expected, atol=1e-9)

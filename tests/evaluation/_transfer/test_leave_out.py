@@ -12,8 +12,7 @@ from mne_posthoc.evaluation import (
     make_ladder,
     permutation_test,
 )
-from mne_posthoc.evaluation import _leave_out as _wrappers
-from mne_posthoc.evaluation._learning_curve import choose_sizes
+from mne_posthoc.evaluation._learning_curve import FewLabels, choose_sizes
 from mne_posthoc.preprocessing import Rereference
 from mne_posthoc.viz import plot_learning_curve
 
@@ -144,11 +143,9 @@ def test_draws_are_stratified_and_nested():
             return set(X), np.bincount(y).tolist()
 
     y = (np.arange(100) < 10).astype(int)
-    small, large = (
-        _wrappers.FewLabels(Spy(), n, 0).fit(np.arange(100), y) for n in (6, 50)
-    )
+    small, large = (FewLabels(Spy(), n, 0).fit(np.arange(100), y) for n in (6, 50))
     assert (small[1], large[1]) == ([4, 2], [45, 5])
     assert small[0] < large[0]
     with pytest.raises(ValueError, match="only 100 epochs"):
-        _wrappers.FewLabels(Spy(), 101, 0).fit(np.arange(100), y)
+        FewLabels(Spy(), 101, 0).fit(np.arange(100), y)
     assert choose_sizes(100, 20) == [0, 40, 80]

@@ -1,22 +1,23 @@
-"""Named models as chains of steps, so that equal first steps are fitted once."""
+"""A study's models as lists of steps, so that equal first steps are fitted once."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, get_tags
 
 from .._arrays._pipelines import flat_steps
 from .._text import listing
 from ..features import EpochsVectorizer
-from ._adapters import check_not_wrapped, needs_matrix
+from ._adapters import check_not_wrapped, count_cleaning, needs_matrix
 from ._cache import fingerprint
 
 
 @dataclass(frozen=True)
-class Chain:
-    """An unfitted model.
+class KeyedPipeline:
+    """An unfitted model, with a key under which each fitted step can be found again.
 
     Attributes
     ----------
@@ -30,12 +31,40 @@ class Chain:
     keys: list[str]
 
     @classmethod
-    def of(cls, steps: list[tuple[str, Any]]) -> "Chain":
+    def of(cls, steps: list[tuple[str, Any]]) -> Self:
         """Digest the steps."""
         keys = [""]
         for _, step in steps:
             keys.append(fingerprint(keys[-1], step))
         return cls(steps, keys[1:])
+
+    @property
+    def last(self) -> Any:
+        """The estimator that it ends in."""
+        return self.steps[-1][1]
+
+    @property
+    def free_keys(self) -> list[str]:
+        """The keys of the first steps, as far as they are known to use no targets."""
+        return self.keys[: count_cleaning(self.steps)]
+
+    def ending_in(self, last: Any, digest: str | None = None) -> "KeyedPipeline":
+        """Exchange the last step. A digest stands for what the new one adds to it."""
+        steps = [*self.steps[:-1], (self.steps[-1][0], last)]
+        if digest is None:
+            return self.of(steps)
+        key = fingerprint(self.keys[-1], digest)
+        return KeyedPipeline(steps, [*self.keys[:-1], key])
+
+
+class StandIn(BaseEstimator):
+    """A last step whose ``fit`` returns another model, which takes its place."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def __sklearn_tags__(self) -> Tags:
+        return get_tags(self.model)
 
 
 def name_models(models: Any) -> dict[str, Any]:
@@ -51,9 +80,11 @@ def name_models(models: Any) -> dict[str, Any]:
     return {str(name): model for name, model in models.items()}
 
 
-def make_chains(models: Any, preprocessor: Any = None) -> tuple[dict[str, Chain], bool]:
+def make_pipelines(
+    models: Any, preprocessor: Any = None
+) -> tuple[dict[str, KeyedPipeline], bool]:
     """Check and name the models; also tell whether they classify."""
-    chains, classifiers = {}, []
+    pipelines, classifiers = {}, []
     for name, model in name_models(models).items():
         usable = hasattr(model, "get_params") and not isinstance(model, type)
         if not usable or not (is_classifier(model) or is_regressor(model)):
@@ -64,17 +95,17 @@ def make_chains(models: Any, preprocessor: Any = None) -> tuple[dict[str, Chain]
         classifiers += [name] * is_classifier(model)
         steps = _steps_of(clone(model))
         check_not_wrapped(steps[-1][1])
-        if needs_matrix(steps[0][1]):
-            steps.insert(0, ("epochsvectorizer", EpochsVectorizer()))
+        if needs_matrix(steps[start := count_cleaning(steps)][1]):
+            steps.insert(start, ("epochsvectorizer", EpochsVectorizer()))
         if preprocessor is not None:
             steps = _steps_of(clone(preprocessor)) + steps
-        chains[name] = Chain.of(with_unique_names(steps))
-    if 0 < len(classifiers) < len(chains):
+        pipelines[name] = KeyedPipeline.of(with_unique_names(steps))
+    if 0 < len(classifiers) < len(pipelines):
         raise ValueError(
             f"The models {listing(classifiers)} classify and the others regress, so "
             "their scores cannot be compared. Evaluate the two kinds separately."
         )
-    return chains, bool(classifiers)
+    return pipelines, bool(classifiers)
 
 
 def _steps_of(model: Any) -> list[tuple[str, Any]]:
