@@ -22,7 +22,7 @@ from ..evaluation import (
     permutation_test,
     permutation_test_over_time,
 )
-from ..evaluation._compare import show_interval, summary_table
+from ..evaluation._compare import show_interval
 from ..evaluation._permutation import is_cheap, shares_folds
 from ..io._recordings._files import find_sources, path_of
 from ..io._results._analysis import Origin, Results
@@ -41,7 +41,6 @@ from ..io._trials._study import (
 from ..report._methods import averaging, caveats
 from ..report._over_time import time_finding
 from ..report._page import make_page, optional
-from ..report._summary import compared
 from ._console import Notes, say
 from ._models import (
     GROUP,
@@ -139,11 +138,8 @@ def _analyse(
     }
     whole = {"preprocessor": cleaning, "groups": groups, **shared}
     study = evaluate(sources, models, keep_models=True, **whole)
-    model, baseline = (
-        WITH_TEMPLATE if options.template else POST_HOC,
-        next(iter(models)),
-    )
-    scored = set(study.scores["model"])
+    model = WITH_TEMPLATE if options.template else POST_HOC
+    baseline, scored = next(iter(models)), set(study.scores["model"])
     if model not in scored:
         name, _, error, _ = study.failures.query("model == @model").iloc[0]
         raise ValueError(f"{path_of(people[name].sources[0])}: {error}")
@@ -202,7 +198,7 @@ def _origin(inputs: StudyTrials, options: Namespace) -> Origin:
 
 def _scores_in_words(results: Results) -> str:
     """Lay out the scores for a terminal."""
-    table = compared(summary_table(results.study), results)
+    table = results.summary
     n = results.study.scores["participant"].nunique()
     how = f"mean of {n} participants" if n > 1 else averaging(results)
     if how == "averaged over folds":

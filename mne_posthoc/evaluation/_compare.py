@@ -15,7 +15,6 @@ from .._stats._significance import (
     check_permutations,
     holm,
     margin,
-    p_values,
     sign_flip_p,
 )
 from .._text import listing, note
@@ -157,7 +156,7 @@ def compare_models(
     for base, model in pairs:
         gains = (table[model] - table[base]).dropna()
         mean, half = gains.mean(), margin(gains.to_numpy(), confidence)
-        p = _flip_p(gains.to_numpy(), n_permutations, rng)
+        p = sign_flip_p(gains.to_numpy(), n_permutations, rng)
         counts = len(gains), np.sum(gains > 0)
         rows.append((model, base, *counts, mean, mean - half, mean + half, p))
     return _with_holm(rows, ["model", "baseline", "n", "n_better", "difference"])
@@ -240,21 +239,10 @@ def compare_to_chance(
         gains, mean = (own["score"] - own["chance"]).to_numpy(), own["score"].mean()
         half, level = margin(gains, confidence), mean_chance(own["chance"])
         ends = np.clip([mean - half, mean + half], metric.low, metric.high)
-        p = _flip_p(gains, n_permutations, rng, one_sided=True)
+        p = sign_flip_p(gains, n_permutations, rng, one_sided=True)
         p = p if len(gains) > 1 else np.nan
         rows.append((model, len(gains), np.sum(gains > 0), mean, level, *ends, p))
     return _with_holm(rows, ["model", "n", "n_above", "score", "chance"])
-
-
-def _flip_p(gains: Array, count: int, rng: Any, *, one_sided: bool = False) -> float:
-    """Try all sign flips, or draw so many. SciPy would draw others from a seed."""
-    if 2 ** len(gains) <= count:
-        return sign_flip_p(gains, count, rng, one_sided=one_sided)
-    flips = rng.integers(2, size=(count + 1, len(gains)))
-    flips[0] = 0
-    sums = (1 - 2 * flips) @ gains / (np.abs(gains).sum() or 1.0)
-    sums = sums if one_sided else np.abs(sums)
-    return float(p_values(sums[0], sums[1:]))
 
 
 def _with_holm(rows: list[Any], columns: list[str]) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """The results of a study, as tidy tables and Evoked objects."""
 
-from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -97,25 +96,13 @@ class Study:
 
         For temporal generalization it holds the diagonal.
         """
-        return _tidy(
-            self._records,
-            self._records.timed,
-            ["time", "score"],
-            lambda course: (course.times, course.diagonal),
-        )
+        return _tidy(self._records, self._records.timed, ["time"])
 
     @property
     def generalization_scores(self) -> pd.DataFrame:
         """The same for matrices, with ``train_time`` and ``test_time``."""
-        return _tidy(
-            self._records,
-            self._records.generalizing,
-            ["train_time", "test_time", "score"],
-            lambda course: (
-                *np.meshgrid(course.times, course.times, indexing="ij"),
-                course.scores,
-            ),
-        )
+        axes = ["train_time", "test_time"]
+        return _tidy(self._records, self._records.generalizing, axes)
 
     def get_time_courses(self, model: str | None = None) -> tuple[Array, Array]:
         """Return each participant's score at each time.
@@ -338,20 +325,15 @@ def _common_times(courses: dict[str, Course]) -> Array:
     return times.copy()
 
 
-def _tidy(
-    records: Records,
-    models: list[str],
-    names: list[str],
-    columns: Callable[[Course], tuple[Array, ...]],
-) -> pd.DataFrame:
-    """Make one table of the columns of every course of these models."""
-    tables = [
-        pd.DataFrame(
-            {"participant": participant, "model": model}
-            | dict(zip(names, map(np.ravel, columns(course)), strict=True))
-        )
-        for model in models
-        for participant, course in records.courses(model).items()
-    ]
-    none = pd.DataFrame(columns=["participant", "model", *names])
+def _tidy(records: Records, models: list[str], axes: list[str]) -> pd.DataFrame:
+    """Make one table of these models' scores along one or two axes of time."""
+    tables = []
+    for model in models:
+        for name, own in records.courses(model).items():
+            grids = np.meshgrid(*[own.times] * len(axes), indexing="ij")
+            scores = own.scores if axes[1:] else own.diagonal
+            columns = dict(zip(axes, map(np.ravel, grids), strict=True))
+            keys = {"participant": name, "model": model}
+            tables.append(pd.DataFrame({**keys, **columns, "score": scores.ravel()}))
+    none = pd.DataFrame(columns=[*KEYS, *axes, "score"])
     return pd.concat(tables or [none], ignore_index=True)

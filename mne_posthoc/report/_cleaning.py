@@ -3,7 +3,6 @@
 from collections import Counter
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import pandas as pd
 from sklearn.pipeline import Pipeline
@@ -65,17 +64,8 @@ def add_cleaning(
     panels = cleaning_panels(fitted_chain, epochs)
     add_steps(report, describe_cleaning(fitted_chain), section)
     for panel in panels:
-        figure = draw_panel(panel)
-        try:
-            report.add_figure(
-                figure,
-                title=TITLES[panel.kind],
-                caption=panel.note or None,
-                section=section,
-                tags=("cleaning",),
-            )
-        finally:
-            plt.close(figure)
+        title, caption = TITLES[panel.kind], panel.note or None
+        _html.draw(report, section, title, draw_panel(panel), caption, ("cleaning",))
 
 
 def add_steps(report: mne.Report, steps: list[dict[str, Any]], section: str) -> None:

@@ -1,5 +1,7 @@
 """What the reported model learned: its patterns, epoch weights and parameters."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -8,7 +10,7 @@ from .._text import note, span
 from .._typing import Array
 from ..io._results._analysis import Results, mean_pattern
 from ..viz import plot_pattern_grid
-from ..viz._common import plain_axes
+from ..viz._common import name_ticks, plain_axes
 from ..viz._scores import plot_tuned_values
 from ..viz._side_by_side import Column, draw_side_by_side
 from . import _html
@@ -18,9 +20,8 @@ from ._methods import high_passes
 
 def add_patterns(page: Page, results: Results) -> None:
     """Add the reported model's patterns: their mean, and each participant's."""
-    kinds = {
-        k: results.records.patterns(results.model, k) for k in ("initial", "modified")
-    }
+    patterns = partial(results.records.patterns, results.model)
+    kinds = {kind: patterns(kind) for kind in ("initial", "modified")}
     if not kinds["modified"]:
         return
     if all(
@@ -144,8 +145,7 @@ def _plot_weights(weights: dict[str, Array]) -> Figure:
         for row, own in zip(rows, weights.values(), strict=True):
             row[: len(own)] = own
         image = ax.imshow(rows, "magma", vmin=0, aspect="auto", interpolation="nearest")
-        step = -(-n // 40)
-        ax.set_yticks(range(0, n, step), names[::step])
+        name_ticks(ax.yaxis, names, 40, size="medium")
         figure.colorbar(image, label="Weight")
     ax.set_xlabel("Epoch, counted from 0")
     return figure

@@ -31,13 +31,23 @@ class Page(mne.Report):
     def draw(
         self, section: str, title: str, figure: Figure, caption: str | None = None
     ) -> None:
-        """Add a figure and close it. MNE escapes title and caption."""
-        try:
-            self.add_figure(
-                figure, title, caption=caption, section=section, tags=_tags(section)
-            )
-        finally:
-            plt.close(figure)
+        """Add a figure and close it."""
+        draw(self, section, title, figure, caption, _tags(section))
+
+
+def draw(
+    report: mne.Report,
+    section: str,
+    title: str,
+    figure: Figure,
+    caption: Any,
+    tags: Any,
+) -> None:
+    """Add a figure to any report, and close it. MNE escapes title and caption."""
+    try:
+        report.add_figure(figure, title, caption=caption, section=section, tags=tags)
+    finally:
+        plt.close(figure)
 
 
 def _tags(section: str) -> tuple[str]:

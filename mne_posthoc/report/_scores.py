@@ -6,14 +6,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..evaluation import PermutationResult
-from ..evaluation._compare import score_table, summary_table
+from ..evaluation._compare import score_table
 from ..io._results._analysis import Results
 from ..viz import plot_ladder, plot_learning_curve
 from ..viz._common import plain_axes
 from ..viz._scores import plot_intervals, plot_roc, plot_scatter
 from . import _html
 from ._html import Page
-from ._summary import compared, for_reading
+from ._summary import for_reading
 
 
 def add_scores(page: Page, results: Results) -> None:
@@ -21,12 +21,12 @@ def add_scores(page: Page, results: Results) -> None:
     study = results.study
     if results.model in results.records.timed:
         return
-    summary = compared(summary_table(study), results)
+    summary = results.summary
     page.draw("Scores", "Intervals", plot_intervals(summary, results.metric))
     if results.is_group:
         figure = plot_ladder(study, results.comparable, show=False)
         page.draw("Scores", "Participants", figure)
-        table = for_reading(compared(score_table(study), results), results.metric)
+        table = for_reading(results.compared(score_table(study)), results.metric)
         if tests := results.permutations:
             p = table["Participant"].map({n: f"{t.p:.2g}" for n, t in tests.items()})
             table["p (shuffles)"] = p.where(table["Model"] == results.model).fillna("")

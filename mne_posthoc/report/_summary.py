@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..evaluation import compare_models, compare_to_chance
-from ..evaluation._compare import interval, show_interval, summary_table, without_doubts
+from ..evaluation._compare import interval, show_interval, without_doubts
 from ..io._results._analysis import Results
 from . import _html
 from ._methods import averaging, caveats
@@ -15,7 +15,7 @@ from ._over_time import time_finding
 
 def write_summary(results: Results) -> str:
     """Return the HTML of the finding, the scores and the gains."""
-    study, summary = results.study, compared(summary_table(results.study), results)
+    study, summary = results.study, results.summary
     html = _html.paragraph(finding(results), "fs-5")
     if timing := time_finding(results):
         html += _html.paragraph(timing, "fs-5")
@@ -35,14 +35,9 @@ def write_summary(results: Results) -> str:
     return html
 
 
-def compared(table: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """Keep the rows of the models that can be compared with the reported one."""
-    return table[table["model"].isin(results.comparable)]
-
-
 def finding(results: Results) -> str:
     """Say how well the model did, and no more than the evidence allows."""
-    rows = {row.model: row for row in summary_table(results.study).itertuples()}
+    rows = {row.model: row for row in results.summary.itertuples()}
     own = rows[results.model]
     text = f"{_name(results.model)} scored {results.metric} = {own.score:.3f}"
     chance = f"chance ({own.chance:.3g})"
@@ -104,14 +99,14 @@ def _reading(results: Results) -> str:
             f"{text} A small p shows that the target can be decoded in some "
             "participants, not that it can in most."
         )
-    if summary_table(results.study)["ci_low"].isna().all():
+    if results.summary["ci_low"].isna().all():
         return text
     return f"{text} The intervals are approximate, as folds share their training data."
 
 
 def _against_chance(results: Results) -> dict[str, float]:
     """Test each model's scores over participants."""
-    scores = compared(results.study.scores, results)
+    scores = results.compared(results.study.scores)
     try:
         with without_doubts():
             found = compare_to_chance(replace(results.study, scores=scores))
@@ -133,7 +128,7 @@ def for_reading(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 def _group_gains(results: Results) -> str:
     """Tabulate each model's gain over the baseline, paired by participant."""
-    scores = compared(results.study.scores, results)
+    scores = results.compared(results.study.scores)
     try:
         found = compare_models(scores, results.baseline)
     except ValueError as error:  # too few participants are left after failures
@@ -148,7 +143,7 @@ def _group_gains(results: Results) -> str:
 
 def _fold_gains(results: Results) -> str:
     """Tabulate each model's gain over the baseline, paired by fold."""
-    by_fold = compared(results.study.fold_scores, results)
+    by_fold = results.compared(results.study.fold_scores)
     scores = by_fold.pivot(index="fold", columns="model")["score"]
     if results.baseline not in scores or scores.isna().to_numpy().any():
         return ""

@@ -32,6 +32,7 @@ from ._common import (
     draw_butterfly,
     finish,
     get_axes,
+    name_ticks,
     scalp_views,
     spatial_colours,
     symmetric_limit,
@@ -200,7 +201,7 @@ def _channels(step: RansacRepair, info: mne.Info, ax: Axes) -> None:
         bbox_to_anchor=(1, 1),
         frameon=False,
     )
-    _name_ticks(ax.xaxis, names, _MOST_BARS, rotation=90)
+    name_ticks(ax.xaxis, names, _MOST_BARS, rotation=90)
     ax.set(ylabel="Epochs not predicted (%)", ylim=(0, 100), xlim=(-1, len(names)))
 
 
@@ -262,7 +263,7 @@ def _repairs(log: Any, ax: Axes) -> None:
         bbox_to_anchor=(1, 1),
         frameon=False,
     )
-    _name_ticks(ax.yaxis, [log.ch_names[row] for row in judged], 16)
+    name_ticks(ax.yaxis, [log.ch_names[row] for row in judged], 16)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel("Epoch")
 
@@ -299,11 +300,3 @@ def _curves(
     draw_butterfly(ax, times, values, colours)
     ax.set(xlabel="Time (s)", **labels)
     ax.title.set_fontsize("medium")
-
-
-def _name_ticks(axis: Any, names: list[str], most: int, **text: Any) -> None:
-    """Label an axis with as many channel names as fit."""
-    stride = -(-len(names) // most)
-    axis.set_ticks(
-        range(0, len(names), stride), names[::stride], fontsize="x-small", **text
-    )

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from mne.defaults import DEFAULTS
 from scipy.spatial.distance import cdist
 
 from .._arrays._evoked import axis_and_unit, in_metres, sensor_positions
@@ -17,27 +18,12 @@ from .._text import listing, note
 from .._typing import Array
 
 CMAP = "RdBu_r"
-# Channel type: title, unit, and the factor from SI units to that unit.
-_TYPES = {
-    "eeg": ("EEG", "µV", 1e6),
-    "mag": ("Magnetometers", "fT", 1e15),
-    "grad": ("Gradiometers", "fT/cm", 1e13),
-    "csd": ("Current source density", "mV/m²", 1e3),
-    "eog": ("EOG", "µV", 1e6),
-    "ecg": ("ECG", "µV", 1e6),
-    "emg": ("EMG", "µV", 1e6),
-    "ecog": ("ECoG", "µV", 1e6),
-    "dbs": ("DBS", "µV", 1e6),
-    "seeg": ("sEEG", "mV", 1e3),
-    "hbo": ("Oxyhaemoglobin", "µM", 1e6),
-    "hbr": ("Deoxyhaemoglobin", "µM", 1e6),
-}
 _ON_SCALP = ("eeg", "mag", "grad", "csd", "hbo", "hbr")
 
 
 def type_title(ch_type: str) -> str:
     """Name a channel type for a title."""
-    return _TYPES.get(ch_type, (ch_type,))[0]
+    return DEFAULTS["titles"].get(ch_type, ch_type)
 
 
 def type_unit(
@@ -49,7 +35,8 @@ def type_unit(
     """
     factor = 1.0
     if unit is None:
-        _, unit, factor = _TYPES.get(ch_type, ("", "AU", 1.0))
+        unit = DEFAULTS["units"].get(ch_type, "AU")
+        factor = DEFAULTS["scalings"].get(ch_type, 1.0)
     if inverse:
         return (f"1/({unit})" if "/" in unit else f"1/{unit}"), 1 / factor
     return unit, factor
@@ -178,11 +165,7 @@ class ScalpView:
         ax.bar(
             range(len(values)), values, color=colours, edgecolor="0.4", linewidth=0.3
         )
-        step = int(np.ceil(len(values) / 10))
-        names = self.info["ch_names"][::step]
-        ax.set_xticks(
-            range(0, len(values), step), names, rotation=90, fontsize="x-small"
-        )
+        name_ticks(ax.xaxis, self.info["ch_names"], 10, rotation=90)
         ax.set_ylim(-1.05 * limit, 1.05 * limit)
         ax.tick_params(axis="y", labelsize="x-small")
 
@@ -284,6 +267,30 @@ def _make_axes(n_rows: int, n_columns: int) -> list[Axes]:
     columns = top.add_gridspec(1, 3, width_ratios=[margin, n_columns + 1.2, margin])
     top = top.add_subfigure(columns[1])
     return [*top.subplots(n_rows, n_columns, squeeze=False).flat, bottom.subplots()]
+
+
+def name_ticks(
+    axis: Any, names: list[str], most: int, *, size: str = "x-small", **text: Any
+) -> None:
+    """Label the whole numbers of an axis with as many of their names as fit."""
+    step = -(-len(names) // most)
+    axis.set_ticks(range(0, len(names), step), names[::step], size=size, **text)
+
+
+def nearest_samples(
+    times: Any, known: Array, first: float, last: float, allowed: str = "lie"
+) -> Array:
+    """Find the known time nearest to each of the argument ``times``.
+
+    They must lie from first to last. The error says that they must `allowed`.
+    """
+    wanted = np.ravel(times)
+    is_valid = wanted.dtype.kind in "iuf" and wanted.size
+    if not is_valid or not np.all((first - 1e-9 <= wanted) & (wanted <= last + 1e-9)):
+        raise ValueError(
+            f"times must {allowed} from {first:.3g} to {last:.3g} s, got {times!r}."
+        )
+    return np.abs(known - wanted[:, None]).argmin(axis=1)
 
 
 def draw_chance(ax: Axes, level: float, label: str | None = "Chance") -> None:

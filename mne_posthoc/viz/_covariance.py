@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 from .._arrays._layout import read_data
 from .._arrays._scaling import feature_scale
 from .._typing import Array
-from ._common import CMAP, add_colorbar, finish, get_axes, symmetric_limit, type_unit
+from ._common import (
+    CMAP,
+    add_colorbar,
+    finish,
+    get_axes,
+    name_ticks,
+    symmetric_limit,
+    type_unit,
+)
 
 _MOST_FEATURES = 2000  # more would not get a pixel each
 
@@ -97,11 +105,8 @@ def plot_covariance(
     in_space, in_time, left, right = grid.flat
     names, half = layout.info["ch_names"], 0.5 / layout.info["sfreq"]
     _draw_channels(in_space, spatial, names, symmetric_limit(spatial), unit)
-    first, last, limit = (
-        layout.times[0] - half,
-        layout.times[-1] + half,
-        symmetric_limit(temporal),
-    )
+    first, last = layout.times[0] - half, layout.times[-1] + half
+    limit = symmetric_limit(temporal)
     in_time.imshow(
         temporal, CMAP, vmin=-limit, vmax=limit, extent=(first, last, last, first)
     )
@@ -124,12 +129,9 @@ def _draw_channels(
     ax: Axes, matrix: Array, names: list[str], limit: float, unit: str
 ) -> None:
     """Draw a matrix that has a cell or a block for each pair of channels."""
-    ax.imshow(
-        matrix, CMAP, vmin=-limit, vmax=limit, extent=(0, len(names), len(names), 0)
-    )
-    step = -(-len(names) // 16)
-    ticks = np.arange(0, len(names), step) + 0.5
-    ax.set_xticks(ticks, names[::step], rotation=90, fontsize="x-small")
-    ax.set_yticks(ticks, names[::step], fontsize="x-small")
+    low, high = -0.5, len(names) - 0.5
+    ax.imshow(matrix, CMAP, vmin=-limit, vmax=limit, extent=(low, high, high, low))
+    name_ticks(ax.xaxis, names, 16, rotation=90)
+    name_ticks(ax.yaxis, names, 16)
     clipped = np.abs(matrix).max() > limit
     add_colorbar(ax, limit, unit, extend="both" if clipped else "neither")

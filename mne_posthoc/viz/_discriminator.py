@@ -15,6 +15,7 @@ from ._common import (
     draw_maps_above,
     finish,
     get_axes,
+    nearest_samples,
     scalp_views,
 )
 
@@ -65,26 +66,25 @@ def plot_discriminator(
     """
     if not isinstance(model, WindowDiscriminator):
         raise TypeError(f"Expected a WindowDiscriminator, got {type(model).__name__}.")
-    pattern = model.get_pattern()
+    pattern, window = model.get_pattern(), model.window_
+    assert window is not None  # get_pattern refuses a model of an array
     views = scalp_views(pattern.info)
     if epochs is not None:
         epochs = stack_epochs(epochs, y)
         y = model._columns if y is None else y
-        component, labels = (
-            model.get_component(epochs),
-            resolve_targets(epochs, y, classes=True)[0].ravel(),
-        )
+        component = model.get_component(epochs)
+        labels = resolve_targets(epochs, y, classes=True)[0].ravel()
     n_panels = len(views) + 2 * (epochs is not None) + (model.roc_ is not None)
     figure, grid = get_axes(axes, 1, n_panels, figsize=(3.4 * n_panels, 3.2))
     panels = list(grid[0])
     for view in views:
         ax = panels.pop(0)
         view.draw_row([ax], pattern.data, [pattern.comment])
-        ax.set_xlabel("{}\n{:.3g} to {:.3g} s".format(view.title, *model.window_))
+        ax.set_xlabel("{}\n{:.3g} to {:.3g} s".format(view.title, *window))
     if epochs is not None:
         image, lines = panels[:2]
-        _draw_component(image, lines, epochs.times, component, labels, model.window_)
-    if model.roc_ is not None:
+        _draw_component(image, lines, epochs.times, component, labels, window)
+    if model.roc_ is not None and model.fraction_correct_ is not None:
         ax, correct = panels[-1], model.fraction_correct_
         ax.plot([0, 1], [0, 1], color="0.7", linewidth=0.7)
         ax.plot(*model.roc_, color="k", label=f"ROC-AUC = {model.az_:.2f}")
@@ -154,11 +154,8 @@ def _choose_windows(model: Any, times: Any) -> list[int]:
     if times is None:
         parts = np.array_split(np.arange(len(model.az_)), min(5, len(model.az_)))
         return [int(part[model.az_[part].argmax()]) for part in parts]
-    times = np.ravel(times).astype(float)
-    first, last = model.windows_[0, 0], model.windows_[-1, 1]
-    if not len(times) or not np.all((first - 1e-9 <= times) & (times <= last + 1e-9)):
-        raise ValueError(f"times must lie from {first:g} to {last:g} s, got {times}.")
-    return [int(np.abs(model.times_ - time).argmin()) for time in times]
+    ends = model.windows_[0, 0], model.windows_[-1, 1]
+    return list(nearest_samples(times, model.times_, *ends))
 
 
 def _draw_component(

@@ -31,6 +31,7 @@ from ._common import (
     draw_maps_above,
     finish,
     get_axes,
+    nearest_samples,
     symmetric_limit,
 )
 
@@ -122,10 +123,9 @@ def plot_time_course(
     >>> study = evaluate(epochs, TimeResolvedClassifier(), cv=3, progress=False)
     >>> figure = plot_time_course(study, times=[0.4], show=False)
     """
-    given = [models] if isinstance(models, str) else models
-    records = records_of(study)
-    names = given or records.timed or [records.choose_timed(None)]
-    names = list(map(records.choose_timed, names))
+    records, given = records_of(study), [models] if isinstance(models, str) else models
+    names = [records.choose_timed(name) for name in given or records.timed]
+    names = names or [records.choose_timed(None)]
     marks = find_marks(test, study, names, None, 1)
     scores, own_times = study.get_time_courses(names[0])
     chance = records.chance(names[0])
@@ -138,12 +138,15 @@ def plot_time_course(
         times = own_times[_peaks(scores.mean(axis=0), chance, is_clear)]
         times = None if isinstance(axes, Axes) else times
     pattern = None if times is None else _pattern(study, names[0], target, at_peaks)
-    times = own_times[:0] if pattern is None else _check_times(times, own_times)
-    figure, maps, ax = draw_maps_above(axes, pattern, times)
-    if pattern is not None:  # as far as there is room under each
-        for panel in (
-            maps[-1, :] if len(pattern.comment) <= 20 else [maps[-1, len(times) // 2]]
-        ):
+    chosen: Any = []
+    if pattern is not None:
+        first, last = edges(own_times)[[0, -1]]
+        chosen = nearest_samples(
+            times, own_times, first, last, "be 'peaks', None, or lie"
+        )
+    figure, maps, ax = draw_maps_above(axes, pattern, own_times[chosen])
+    for index, panel in enumerate(maps[-1:].flat):  # as far as there is room under each
+        if pattern and (len(pattern.comment) <= 20 or index == len(chosen) // 2):
             panel.set_xlabel(pattern.comment, fontsize="small")
     colours = {name: f"C{index}" for index, name in enumerate(names)}
     for name, colour in colours.items():
@@ -177,18 +180,6 @@ def _peaks(course: Array, chance: float, is_clear: Array) -> Array:
     if not len(best):
         return np.array([course.argmax()])
     return np.union1d(best[:1], best[is_clear[best]])
-
-
-def _check_times(times: Any, known: Array) -> Array:
-    """Move the times of the maps onto samples."""
-    first, last = edges(known)[[0, -1]]
-    wanted = np.ravel(np.nan if isinstance(times, str) else times).astype(float)
-    if not len(wanted) or not np.all((first <= wanted) & (wanted <= last)):
-        raise ValueError(
-            f"times must be 'peaks', None, or lie from {known[0]:g} to {known[-1]:g} s;"
-            f" got {times!r}."
-        )
-    return known[np.abs(known - wanted[:, None]).argmin(axis=1)]
 
 
 def _pattern(
@@ -387,9 +378,8 @@ def _marks(test: Any, ndim: int) -> Marks:
             "test must be 'auto', None, or a result of cluster_test or "
             f"permutation_test_over_time; got {type(test).__name__}."
         )
-    is_cluster = isinstance(test, ClusterResult)
     # The diagonal of a matrix's cluster is no test of the time course.
-    if test.p.ndim != ndim and (is_cluster or ndim == 2):
+    if test.p.ndim != ndim and (isinstance(test, ClusterResult) or ndim == 2):
         raise ValueError(
             "This test is of a matrix. Use cluster_test(..., diagonal=True)."
             if ndim == 1

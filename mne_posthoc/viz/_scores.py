@@ -12,7 +12,7 @@ from sklearn.metrics import roc_curve
 from .._stats._metrics import Metric
 from .._typing import Array
 from ..evaluation._study import Study, as_score_table
-from ._common import draw_chance, finish, get_axes, plain_axes
+from ._common import draw_chance, finish, get_axes, name_ticks, plain_axes
 
 _FALSE_ALARMS = np.linspace(0, 1, 201)
 
@@ -107,10 +107,7 @@ def plot_tuned_values(
             ax.plot(at, folds["value"], ".", alpha=0.5, label="one fold")
             at = whole["participant"].map(people.index)
             ax.plot(at, whole["value"], "_", markersize=10, mew=2, label="all epochs")
-            step = -(-len(people) // 15)
-            ax.set_xticks(
-                range(0, len(people), step), people[::step], rotation=90, size="small"
-            )
+            name_ticks(ax.xaxis, people, 15, size="small", rotation=90)
         ax.set_title(
             f"{name} ({units[name]})" if units and name in units else name,
             fontsize="medium",

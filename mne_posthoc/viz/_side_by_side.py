@@ -20,6 +20,7 @@ from ._common import (
     draw_butterfly,
     get_axes,
     name_contrast,
+    nearest_samples,
     picks_by_type,
     scalp_views,
     spatial_colours,
@@ -177,15 +178,9 @@ def _draw_time_courses(
 def _choose_samples(lead: mne.Evoked, times: Any) -> Array:
     """Find the asked times, or else three peaks, or a lone peak and its flanks."""
     if times is not None:
-        wanted, slack = np.ravel(times), 0.5001 / lead.info["sfreq"]
-        if wanted.dtype.kind in "iuf" and wanted.size:
-            distances = np.abs(wanted[:, None] - lead.times)
-            if (distances.min(axis=1) <= slack).all():
-                return distances.argmin(axis=1)
-        raise ValueError(
-            f"times must be seconds from {lead.times[0]:g} to {lead.times[-1]:g}, got "
-            f"{times!r}."
-        )
+        half = 0.5001 / lead.info["sfreq"]
+        ends = lead.times[0] - half, lead.times[-1] + half
+        return nearest_samples(times, lead.times, *ends, "be seconds")
     strength = _strength(lead)
     peak, index = int(strength.argmax()), np.arange(len(strength))
     chosen, left = [peak], strength.copy()

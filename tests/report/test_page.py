@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -154,6 +155,7 @@ def test_a_permutation_test_must_be_that_of_the_study(small, words):
 
 def test_the_files_of_a_group(small, words, tmp_path):
     people = {"../a": small(0), "b": small(1), "B": small(2, 40)}
+    people["../a"].info["subject_info"] = {"last_name": "Nobody"}
     study = evaluate(people, PostHocClassifier(), keep_models=True, **QUICK)
     out = tmp_path / "out"
     write_study(study, out)
@@ -167,6 +169,7 @@ def test_the_files_of_a_group(small, words, tmp_path):
     (mean,) = mne.read_evokeds(out / "pattern-ave.fif")
     expected = mne.combine_evoked(own, "equal")
     np.testing.assert_allclose(mean.data, expected.data, atol=1e-12)
+    assert not mean.info["subject_info"]
     assert mean.nave == pytest.approx(expected.nave, abs=1)
     scores = pd.read_csv(out / "scores.csv")
     np.testing.assert_allclose(scores["score"], study.scores["score"])
@@ -235,3 +238,16 @@ def test_the_window_and_the_high_pass_are_those_of_the_data(planted, words):
     assert "onsets" not in text
     epochs = planted(20)[0].filter(1, None, method="iir")
     assert "high-passed at 1 Hz" in words(evaluate(epochs, Ridge(), "y", **QUICK))
+
+
+def test_a_sentence_that_holds_for_some_participants_names_them(small, words):
+    class Honest(PostHocRegressor):
+        def _declare(self):
+            found = super()._declare()
+            is_large = found.epoch_weights is not None and len(found.epoch_weights) > 30
+            return replace(
+                found, methods=("It fitted.", *["The set was large."] * is_large)
+            )
+
+    text = words(evaluate([small(0), small(1, 40)], Honest(), "y", **QUICK))
+    assert "It fitted. For sub-02, the set was large." in text

@@ -67,3 +67,5 @@ def test_tuned_values_without_a_model_of_all_epochs():
     )
     (line,) = plot_tuned_values(params).axes[0].lines
     assert list(line.get_ydata()) == [2, 3]
+    figure = plot_tuned_values(params, {"L2.alpha": "s"})
+    assert figure.axes[0].get_title() == "L2.alpha (s)"

@@ -18,6 +18,7 @@ from ..._text import listing, note
 from ...evaluation import Study
 from ...evaluation._adapters import declare, is_ours
 from ...evaluation._clusters import cluster_test_if_possible
+from ...evaluation._compare import summary_table
 from ...evaluation._records import ModelRecord, Records
 from ...evaluation._study import records_of
 
@@ -135,6 +136,15 @@ class Results:
         timed, names = self.records.timed, self.records.models
         return [name for name in names if (name in timed) == (self.model in timed)]
 
+    def compared(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Keep the rows of those models."""
+        return table[table["model"].isin(self.comparable)]
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The score of each of them, with its interval and chance."""
+        return self.compared(summary_table(self.study))
+
     @property
     def timed(self) -> str | None:
         """The time-resolved model to report on, if the study has one."""
@@ -237,6 +247,7 @@ def mean_pattern(patterns: dict[str, mne.Evoked]) -> mne.Evoked:
     data = [p.data[[p.ch_names.index(n) for n in shared]] for p in patterns.values()]
     mean = first.copy().pick(shared)
     mean.data = np.mean(data, axis=0)
+    mean.info["subject_info"] = None  # the first participant's
     # The count of epochs whose average has the same noise, as in mne.combine_evoked.
     mean.nave = round(len(data) ** 2 / sum(1 / p.nave for p in patterns.values()))
     return mean

@@ -6,8 +6,8 @@ from scipy import stats
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor
 from mne_posthoc._stats._shuffles import shuffle
+from mne_posthoc._stats._significance import sign_flip_p
 from mne_posthoc.evaluation import bootstrap_pattern, compare_models, permutation_test
-from mne_posthoc.evaluation._compare import _flip_p
 
 
 def tidy(scores):
@@ -33,7 +33,7 @@ def test_comparison_equals_scipy():
 @pytest.mark.parametrize("n", [8, 22])
 def test_comparison_false_positive_rate(n):
     rng = np.random.default_rng(0)
-    p = np.array([_flip_p(rng.standard_t(3, n), 399, rng) for _ in range(1500)])
+    p = np.array([sign_flip_p(rng.standard_t(3, n), 399, rng) for _ in range(1500)])
     assert 0.03 < np.mean(p <= 0.05) < 0.065
 
 
