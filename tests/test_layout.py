@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import mne_posthoc
+from mne_posthoc.evaluation import Study
 
 ROOT = Path(mne_posthoc.__file__).parent
 # From the top down. A package imports from its own row and from those below it.
@@ -170,3 +171,27 @@ def test_every_exported_name_resolves(package):
     module = importlib.import_module(f"mne_posthoc.{package}".rstrip("."))
     for name in getattr(module, "__all__", []):
         assert getattr(module, name) is not None
+
+
+def test_no_layer_above_the_estimators_imports_their_insides(imports):
+    allowed = {"evaluation/_adapters.py", "evaluation/_ladder.py"}
+    assert [
+        (path, name)
+        for owner, path, name in imports
+        if owner in ("evaluation", "io", "report", "viz", "cli")
+        and name.startswith("mne_posthoc.decoding._")
+        and Path(path).as_posix() not in allowed
+    ] == []
+
+
+def test_only_evaluation_reads_the_private_members_of_a_study():
+    members = {*vars(Study), *Study.__annotations__}
+    private = {name for name in members if name[0] == "_" and name[-2:] != "__"}
+    assert "_records" in private
+    assert [
+        (str(path.relative_to(ROOT)), node.lineno)
+        for path in ROOT.rglob("*.py")
+        if path.relative_to(ROOT).parts[0] != "evaluation"
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in private
+    ] == []
