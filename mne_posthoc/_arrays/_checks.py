@@ -60,9 +60,8 @@ def high_pass_caveat(info: mne.Info | None) -> str | None:
         f"The data were high-pass filtered at {info['highpass']:.3g} Hz. A zero-phase "
         "high-pass, which is the default, spreads an effect backward in time, so the "
         "effect can be found before it begins. To read onsets, use a high-pass of 0.1 "
-        "Hz or less, as with make_preprocessor(filter=(None, 30), resample=100) or "
-        "the command's --band 0 30, on data that have had no other. For a causal "
-        "filter you can ignore this warning."
+        "Hz or less, as with `make_preprocessor(filter=(None, 30), resample=100)`, on "
+        "data that have had no other. For a causal filter you can ignore this warning."
     )
 
 

@@ -59,7 +59,7 @@ def to_evoked(
     if unit:
         warnings.warn(
             f"The sensor positions are in {unit} where MNE expects metres; they were "
-            "rescaled for this result. Mend the data with epochs.set_montage(...).",
+            "rescaled for this result. Mend the data with `epochs.set_montage(...)`.",
             RuntimeWarning,
             stacklevel=3,
         )

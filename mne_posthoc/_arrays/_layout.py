@@ -297,7 +297,9 @@ def _read_array(
                 f"{picks!r}. {cure}"
             ) from error
         if not len(channels):
-            raise ValueError(f"picks={picks!r} selects no channel. Pick at least one.")
+            raise ValueError(
+                f"`picks={picks!r}` selects no channel. Pick at least one."
+            )
         data = data[:, channels]
     check_finite(data)
     return data, Layout(

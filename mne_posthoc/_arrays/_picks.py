@@ -44,10 +44,10 @@ def pick_channels(info: mne.Info, picks: Any = None) -> Array:
         probe.pick("data" if picks is None else picks, exclude="bads", verbose="error")
     except (ValueError, IndexError) as error:
         kinds = listing(sorted(set(info.get_channel_types())))
-        wanted = "Data channels" if picks is None else f"picks={picks!r}"
+        wanted = "Data channels" if picks is None else f"`picks={picks!r}`"
         raise ValueError(
             f"{wanted} cannot be found among the good channels. The types are {kinds}, "
-            f"and the names {listing(info['ch_names'])}. Set picks to channel types, "
+            f"and the names {listing(info['ch_names'])}. Set `picks` to channel types, "
             f"names or indices that are there.{_unknown_names(info, picks)}"
         ) from error
     position = {name: index for index, name in enumerate(info["ch_names"])}
@@ -74,12 +74,12 @@ def time_slice(
     slack = 1.001 / sfreq
     if not (times[0] - slack <= min(low, high) and max(low, high) <= times[-1] + slack):
         raise ValueError(
-            f"The window from tmin={low:g} to tmax={high:g} s lies outside the epochs' "
-            f"times, {times[0]:g} to {times[-1]:g} s. Choose a window inside them, "
-            "in seconds."
+            f"The window from `tmin={low:g}` to `tmax={high:g}` s lies outside "
+            f"the epochs' times, {times[0]:g} to {times[-1]:g} s. Choose a window "
+            "inside them, in seconds."
         )
     if low > high:
-        raise ValueError(f"tmin={low:g} is after tmax={high:g}. Swap them.")
+        raise ValueError(f"`tmin={low:g}` is after `tmax={high:g}`. Swap them.")
     first, last = (
         int(np.abs(times - round(end * sfreq) / sfreq).argmin()) for end in (low, high)
     )

@@ -86,7 +86,7 @@ def match_evoked(
             "The template cannot be matched: it has the channels "
             f"{listing(source['ch_names'], 3)} and the data have "
             f"{listing(info['ch_names'], 3)}, with no positions to interpolate "
-            "between. Rename the channels to match, or call set_montage(...) on both."
+            "between. Rename the channels to match, or use `set_montage(...)` on both."
         )
     values[~channels] = 0.0
 

@@ -94,8 +94,8 @@ def map_layouts(
         raise ValueError(
             f"The channels of {names[0]} ({ours}) cannot be matched to those of "
             f"{names[1]} ({theirs}): they share no name, and their positions are "
-            "missing or unfit for interpolation. Rename the channels to match, or call "
-            "set_montage(...) on both."
+            "missing or unfit for interpolation. Rename the channels to match, or use "
+            "`set_montage(...)` on both."
         )
     return LayoutMap(np.nan_to_num(space), time.T, channels, samples, notes)
 

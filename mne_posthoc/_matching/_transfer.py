@@ -287,8 +287,8 @@ def _sphere_gain(info: mne.Info) -> Array:
     if (is_lost := np.isnan(places).any(axis=1)).any():
         raise ValueError(
             f"The channels {listing(np.array(info['ch_names'])[is_lost])} have no "
-            "position, so no template can be carried to or from them. Call "
-            "set_montage(...), or leave them out."
+            "position, so no template can be carried to or from them. Use "
+            "`set_montage(...)`, or leave them out."
         )
     scalp = [
         point["r"]

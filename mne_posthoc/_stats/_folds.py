@@ -82,7 +82,7 @@ def count_folds(y: Array, asked: int, *, classify: bool) -> int:
     if most < 2:
         raise ValueError(f"Too few epochs for two folds: {cause}.")
     if most < asked:
-        note(f"Using {most} folds and not cv={asked}: {cause}.")
+        note(f"Using {most} folds and not `cv={asked}`: {cause}.")
     return min(asked, most)
 
 

@@ -136,7 +136,7 @@ def graded_output(model: Any, X: Any, n_classes: int) -> Array:
             return output[:, -1] if n_classes == 2 else output
     raise TypeError(
         f"{type(model).__name__} has no decision_function or predict_proba, one of "
-        "which ROC-AUC needs. Set scoring='balanced_accuracy'."
+        "which ROC-AUC needs. Set `scoring='balanced_accuracy'`."
     )
 
 

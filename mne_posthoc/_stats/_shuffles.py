@@ -36,7 +36,7 @@ def count_permutations(count: Any, alpha: float, is_cheap: bool) -> int:
     if count and alpha * (1 + int(count)) + 1e-9 < 1:
         raise ValueError(
             f"{count} permutations cannot reach alpha={alpha:g}. Set "
-            f"n_permutations to {int(np.ceil(1 / alpha)) - 1} or more."
+            f"`n_permutations` to {int(np.ceil(1 / alpha)) - 1} or more."
         )
     return int(count)
 
@@ -56,7 +56,7 @@ def permute(
     if count and not any(np.ptp(y[rows]) for rows in members):
         raise ValueError(
             "Each group or fold holds only one class, so permuting within them changes "
-            "nothing. Use groups that hold both classes, or set n_permutations=0."
+            "nothing. Use groups that hold both classes, or set `n_permutations=0`."
         )
     rng = np.random.default_rng(random_state)
     labels = np.repeat(y[:, None], 1 + count, axis=1)

@@ -14,7 +14,7 @@ import matplotlib
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
-from .._text import listing
+from .._text import as_flags, listing
 from ..evaluation import (
     BlockFolds,
     evaluate,
@@ -91,7 +91,7 @@ def decode(options: Namespace, find: Callable[[Path], dict[str, list[Any]]]) -> 
         report = make_page(results, notes.lines)
         report.save(stage / "report.html", open_browser=False, verbose="error")
         notes.show()
-    print(_scores_in_words(results))
+    print(as_flags(_scores_in_words(results)))
     print(f"\nThe report is {out / 'report.html'}")
     if len(failures := results.study.failures):
         who = listing(failures["participant"].unique())

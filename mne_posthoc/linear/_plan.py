@@ -120,7 +120,7 @@ def check_memory(shape: tuple[int, ...], n_patterns: int = 1) -> None:
         raise MemoryError(
             f"Fitting data of shape {tuple(shape)} needs about {needed / 1e9:.1f} GB "
             f"of memory, and this machine has {available / 1e9:.1f} GB. Resample to a "
-            "lower rate, crop with tmin and tmax, or pick fewer channels."
+            "lower rate, crop with `tmin` and `tmax`, or pick fewer channels."
         )
 
 

@@ -11,9 +11,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from .._text import as_flags
+
 
 class Page(mne.Report):
     """A report that takes figures of any size, with any labels."""
+
+    #: Whether the command makes the page, so that arguments are written as flags.
+    names_flags = False
 
     def add_figure(self, fig: Figure, *args: Any, **kwargs: Any) -> None:
         # MNE 1.13 shears an image whose width is a hair under a whole number of pixels.
@@ -26,6 +31,7 @@ class Page(mne.Report):
 
     def write(self, section: str, title: str, html: str) -> None:
         """Add HTML that the functions below have made."""
+        html = as_flags(html) if self.names_flags else html
         self.add_html(html, title, section=section, tags=_tags(section))
 
     def draw(

@@ -91,10 +91,9 @@ def time_finding(results: Results) -> str:
     if test is None and np.isnan(results.records.chance(model)):
         return f"{text} That was not tested, as this score has no known chance level."
     if test is None:
-        cure = "permutation_test_over_time" if not results.origin else "--permutations"
         return (
             f"{text} That was not tested: a cluster test needs {FEWEST_PARTICIPANTS} "
-            f"participants, and {cure} tests one."
+            "participants, and `permutation_test_over_time` tests one."
         )
     p = diagonal_of(test.p).min()
     verdict = "was above chance" if p <= 0.05 else "may be chance throughout"

@@ -136,6 +136,7 @@ def make_page(results: Results, notes: Callable[[], list[str]]) -> Page:
     The notes are asked for last, since drawing may add to them.
     """
     page = Page(title=_title(results), image_format="png", verbose="error")
+    page.names_flags = results.origin is not None
     page.write("Summary", "Result", write_summary(results))
     parts = {
         "The scores": add_scores,
@@ -190,17 +191,17 @@ def _add_cleaning(page: Page, results: Results) -> None:
     cleaned = {name: own.cleaning for name, own in results.fits.items() if own.cleaning}
     if not cleaned and not is_uncleaned(results):
         return  # the methods name the steps, of which nothing more is known
-    text = "None: the epochs were decoded as they are."
-    flags = " --clean turns it on."
+    text = (
+        "None: the epochs were decoded as they are. "
+        "`preprocessor=make_preprocessor()` turns it on."
+    )
     if cleaned:
         text = (
             "Shown is the fit on all epochs. For the scores, every step was fitted "
-            "anew on each training set."
+            "anew on each training set. `reference`, `eog` and `set_montage(...)` "
+            "supply what a skipped step lacks."
         )
-        flags = " --reference, --eog and --montage supply what a skipped step lacks."
-    page.write(
-        "Cleaning", "Overview", _html.paragraph(text + (flags if origin else ""))
-    )
+    page.write("Cleaning", "Overview", _html.paragraph(text))
     for name, steps in cleaned.items():
         section = f"Cleaning of {name}" if results.is_group else "Cleaning"
         if origin is None:

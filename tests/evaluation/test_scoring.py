@@ -98,7 +98,7 @@ def test_a_model_that_gives_only_labels(group, classifier, run):
     model = make_pipeline(EpochsVectorizer(), model)
     study = run(group[0], {"vote": model, "one": classifier}, scoring="accuracy")
     assert study.scores["score"].nunique() == 1
-    with pytest.raises(TypeError, match="Set scoring="):
+    with pytest.raises(TypeError, match="Set `scoring="):
         run(group[0], model)
 
 

@@ -26,7 +26,7 @@ _LINKS = {
 }
 _CURES = {
     "copies": "Remove the copies.",
-    "overlap": "Cut shorter epochs, or pass cv=BlockFolds() (the command's --blocks).",
+    "overlap": "Cut shorter epochs, or pass `cv=BlockFolds()`.",
 }
 _IN_SETS = "drawn from sets of epochs that share samples"
 _DRIFT = (
@@ -39,8 +39,7 @@ _ORDER = {
     "the epochs were only sorted after the recording, this does not apply: give them "
     "their true event samples, or ignore this warning.",
     "streaks": "{} the order of recording: neighbouring epochs are alike in {}. "
-    f"{_DRIFT} Pass groups that keep each block or run together (the command's "
-    "--groups).",
+    f"{_DRIFT} Pass `groups` that keep each block or run together.",
 }
 
 

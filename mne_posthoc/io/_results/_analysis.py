@@ -234,7 +234,7 @@ def mean_pattern(patterns: dict[str, mne.Evoked]) -> mne.Evoked:
     if common_axis(patterns)[0] is None and unlike:
         raise ValueError(
             f"The times of {listing(unlike)} differ from those of the first "
-            "participant. Resample and crop them alike (--resample, --tmin, --tmax)."
+            "participant. Resample and crop them alike (`resample`, `tmin`, `tmax`)."
         )
     if len(contrasts := dict.fromkeys(p.comment for p in patterns.values())) > 1:
         raise ValueError(

@@ -173,7 +173,7 @@ def test_bad_targets(epochs, kind, y, message):
     [
         ({"tmin": 100, "tmax": 500}, ValueError, "outside the epochs' times.*seconds"),
         ({"tmax": 0.8}, ValueError, "outside the epochs' times, -0.1 to 0.575"),
-        ({"tmin": 0.4, "tmax": 0.1}, ValueError, "is after tmax"),
+        ({"tmin": 0.4, "tmax": 0.1}, ValueError, "is after `tmax"),
         ({"picks": "meg"}, ValueError, "types are eeg"),
         ({"picks": ["Fz", "Nose"]}, ValueError, "Nose"),
         ({"scaling": "robust"}, ValueError, "scaling must be"),

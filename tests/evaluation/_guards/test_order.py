@@ -76,7 +76,7 @@ def test_sorting_afterwards_and_whole_blocks_are_fine(cut, run, classifier):
         epochs[np.argsort(epochs.events[:, 2])], classifier
     )._records.warnings
     epochs = cut(APART, np.repeat([1, 2], 6))
-    with pytest.warns(RuntimeWarning, match="Pass groups"):
+    with pytest.warns(RuntimeWarning, match="Pass `groups`"):
         run(epochs, classifier)
     assert not run(epochs, classifier, groups=np.arange(60) // 6)._records.warnings
 
