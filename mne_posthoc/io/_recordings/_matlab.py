@@ -59,7 +59,7 @@ def _read_mat(path: Path, names: list[str] | None = None) -> dict[str, Any]:
         if head.startswith(b"MATLAB 7.3"):
             import pymatreader
 
-            return pymatreader._read_mat(path, names, ignore_fields=["previous"])
+            return pymatreader.read_mat(path, names, ignore_fields=["previous"])
         order = {b"IM": "<", b"MI": ">"}.get(head[126:])
         while order and len(tag := file.read(8)) == 8:
             check_size(path, file.seek(struct.unpack(f"{order}2I", tag)[1], 1))
