@@ -29,9 +29,11 @@ class Page(mne.Report):
                 text.set_wrap(False)
         super().add_figure(fig, *args, **kwargs)
 
+    def add_html(self, html: str, *args: Any, **kwargs: Any) -> None:
+        super().add_html(as_flags(html) if self.names_flags else html, *args, **kwargs)
+
     def write(self, section: str, title: str, html: str) -> None:
         """Add HTML that the functions below have made."""
-        html = as_flags(html) if self.names_flags else html
         self.add_html(html, title, section=section, tags=_tags(section))
 
     def draw(
