@@ -13,6 +13,7 @@ from .._text import listing
 from .._typing import Array, Tunable
 from ..linear._parameters import Parameter
 from ..linear.noise._basis import (
+    RANK_TOLERANCE,
     along_time,
     eigenbasis,
     spatial_scatter,
@@ -231,7 +232,9 @@ class SpatioTemporal(CovarianceModifier):
         context.need_time_axis(self)
         data = context.data
         variances, spatial = eigenbasis(spatial_scatter(data))
-        _, temporal = eigenbasis(stationary(temporal_scatter(data)))
+        keep = variances > RANK_TOLERANCE * variances[-1]
+        whitener = (spatial[:, keep] / np.sqrt(variances[keep])).T
+        _, temporal = eigenbasis(stationary(temporal_scatter(data, whitener)))
         rotated = along_time(spatial.T @ data, temporal)
         own = np.einsum("ict,ict->ct", rotated, rotated).ravel()
         # Σ starts with a weight that matters only once epochs outnumber features.

@@ -14,9 +14,9 @@ from .._stats._scores import correlation
 from .._typing import Array
 from ..linear._coding import Coding
 from ..linear._parameters import PatternChain, SearchSpace, is_auto
+from ..linear._posterior_pattern import PosteriorBySample
 from ..linear.noise._samples import SampleNoise, SharedNoise
 from ._modifications import prepare_modifications
-from ._sample_denoise import denoise
 
 _N_SPLITS = 5
 # Tuning looks at no more samples than this, evenly spread.
@@ -76,23 +76,28 @@ class _SampleFit:
         spread = np.linalg.qr(design).R[1:, 1:]
         if denoised or is_auto(cov):
             signal = np.tensordot(spread, self.initial, 1)
-            self._shared = SharedNoise(epochs, signal)
+            self._shared = SharedNoise(epochs, signal, samples)
         if denoised:
             freedom = max(len(design) - design.shape[1], 1)
             of_classes = len(context.readout) > len(self.initial)
-            self.pattern = denoise(
-                self.initial, np.sqrt(freedom) * spread, self._shared, of_classes
-            )
-        self._own = None
+            posterior = PosteriorBySample(self._shared.components(freedom, signal))
+            scatter = spread.T @ spread
+            self.pattern = posterior.of_targets(
+                self.initial[None], scatter, of_classes
+            )[0]
+        self._model = None
         if not is_auto(cov):
-            model = prepare_modifications(cov, None, context)[0]
-            self._own = SampleNoise(model, epochs, samples)
+            self._model = prepare_modifications(cov, None, context)[0]
+            by_time = (sample.copy() for sample in epochs[:, :, samples].T)
+            self._scatters = np.array([sample @ sample.T for sample in by_time])
 
     def filters(self, pattern: Array, values: Array) -> Array:
         """Return Σ̃ₜ⁻¹ pₜ, given the parameters of the covariance."""
-        if self._own is None:
-            return self._shared.solve(pattern, self._samples)
-        return self._own.solve(pattern, values)
+        pattern = pattern[:, :, self._samples]
+        if self._model is None:
+            return self._shared.solve(pattern)
+        noise = SampleNoise(self._model, values, self._scatters, self._samples)
+        return noise.solve(pattern)
 
 
 def fit_filters(

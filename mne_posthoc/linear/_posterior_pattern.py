@@ -8,24 +8,33 @@ are diagonal together. No prior is chosen: each counts by its evidence.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import softmax
 
 from .._typing import Array
-from .noise._basis import along_time, eigenbasis
+from .noise._basis import along_time, eigenbasis, spatial_scatter
 from .noise._components import Noise
 
 # The signal's variance in a spatial component is that of the noise to these powers.
 _SPATIAL_POWERS = (0.5, 1.0, 1.5, 2.0)
-# Windows as (how many of their widths make an epoch, how many positions).
-_WINDOWS = ((6, 5), (14, 11))
-_SIZE_STEP = 3.0
-_LENGTH_STEP = 2.0
 # The smooth priors of a longer epoch are laid out on this many samples.
 _MOST_SAMPLES = 256
 # The share of a found time course's power that is looked for again.
 _SECOND_LOOK = 0.3
+# In a second pass: the share of the first one's topographies in the prior, and that of
+# their own time courses which always stays. Both were chosen on real recordings.
+_LEARNED_SHARE, _OWN_SHARE = 0.5, 0.2
+# Even a faint blur of a strong effect would decode it from the wrong training time. At
+# this peak power over that of the noise, half of the blur is undone.
+_STRONG = 50.0
+_CLOSEST_LOOK = 6.0  # the second look at a strong effect
+# A power of this many times that of the noise stands clear of it.
+_CLEAR = 3.0
+# A time with less than this share of the peak's power holds only a trace of it.
+_FAINT = 0.02
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,11 @@ class PosteriorPattern:
         That of the epochs behind the patterns.
     """
 
+    # Windows as (how many of their widths make an epoch, how many positions).
+    _windows: ClassVar[tuple[tuple[int, int], ...]] = ((6, 5), (14, 11))
+    # The factors between neighbouring priors, in size and in smoothness.
+    _size_step, _length_step = 3.0, 2.0
+
     def __init__(self, noise: Noise) -> None:
         self._basis = noise.basis
         # A component that held nothing but signal has only rounding error left.
@@ -77,6 +91,7 @@ class PosteriorPattern:
         # The floor keeps frequencies that a filter has removed from counting as clean.
         floored = spectrum + 0.02
         self._size = np.sqrt(variances * floored / noise.n_epochs)
+        self._deviation = np.sqrt(variances / noise.n_epochs)
         own = scatter / (variances * floored)
 
         variances = variances[:, 0] / variances.mean()
@@ -84,8 +99,8 @@ class PosteriorPattern:
         spatial = variances ** np.array(_SPATIAL_POWERS)[:, None] / (variances + 0.01)
         self._spatial = spatial / spatial.sum(axis=1, keepdims=True)
         energy = own.sum() + np.sum(noise.signal / self._size**2)
-        n_sizes = int(np.log(4 * energy + 16) / np.log(_SIZE_STEP))
-        self._sizes = 2 * _SIZE_STEP ** np.arange(n_sizes)
+        n_sizes = int(np.log(4 * energy + 16) / np.log(self._size_step))
+        self._sizes = 2 * self._size_step ** np.arange(n_sizes)
 
         # Any shape at all, for when the evidence is strong: with the same power at all
         # frequencies, or with the spectrum of the noise.
@@ -98,7 +113,7 @@ class PosteriorPattern:
         # The signal went through the same frequency filters as the noise.
         whitener = (np.sqrt(spectrum) / floored)[:n_samples]
         into_basis = noise.basis.rotate_time(np.eye(n_samples)) * whitener
-        for factor, weight in _temporal_priors(n_samples):
+        for factor, weight in self._temporal_priors(n_samples):
             whitened = into_basis.T @ factor
             power, mixing = np.linalg.eigh(whitened.T @ whitened)
             keep = power > 1e-3 * power[-1]
@@ -109,9 +124,28 @@ class PosteriorPattern:
             weights.append(weight)
         self._log_weights = np.log(weights)
 
-    def _totals(self, prior: _Prior) -> Iterator[Array]:
+    def _temporal_priors(self, n_times: int) -> Iterator[tuple[Array, float]]:
+        """Yield the priors Ct = F Fᵀ, each a smooth process in a window.
+
+        An item is F and its weight. Sizes are shares of the epoch, and no latency is
+        preferred.
+        """
+        samples = np.arange(n_times)
+        windows = [(np.ones(n_times), 1.0)]
+        for n_widths, count in self._windows:
+            width = max(n_times / n_widths, 0.5)
+            for center in np.linspace(0, n_times - 1, 2 * count + 1)[1::2]:
+                window = np.exp(-0.5 * ((samples - center) / width) ** 2)
+                windows.append((window, 1 / count))
+        longest, shortest = n_times / 6, max(0.7, n_times / 200)
+        n_steps = int(np.ceil(np.log(longest / shortest) / np.log(self._length_step)))
+        for length in np.geomspace(longest, shortest, max(n_steps + 1, 1)):
+            for window, weight in windows:
+                yield window[:, None] * _smooth_process(n_times, length), weight
+
+    def _totals(self, prior: _Prior, spatial: Array) -> Iterator[Array]:
         """Yield 1 + signal / noise in parts of (n_sizes · n_spatial, rank · r)."""
-        shapes = (self._spatial[:, :, None] * (prior.power / prior.level)).ravel()
+        shapes = (spatial[:, :, None] * (prior.power / prior.level)).ravel()
         step = max(2**16 // shapes.size, 1)
         for start in range(0, len(self._sizes), step):
             totals = self._sizes[start : start + step, None] * shapes
@@ -125,15 +159,35 @@ class PosteriorPattern:
         share their priors' weights; the splits share nothing.
         """
         white = self._basis.rotate(patterns) / self._size
-        weights = self._weigh_priors(white)
-        mean = self._average(white, weights)
-        by_spatial = weights.reshape(len(white), -1, len(self._spatial)).sum(axis=1)
-        white -= mean
-        mean += _second_look(white, mean, by_spatial @ self._spatial)
-        mean *= self._size
-        return self._basis.restore(mean)
+        return self._basis.restore(self._mean(white, self._spatial) * self._size)
 
-    def _weigh_priors(self, white: Array) -> Array:
+    def of_targets(self, patterns: Array, scatter: Array, shared: bool) -> Array:
+        """Denoise (n_splits, q, c, t) slopes on targets that have this (q, q) scatter.
+
+        Contrasts of classes have a ``shared`` prior. Separate targets each have their
+        own.
+        """
+        to_unit_noise = (
+            np.linalg.cholesky(scatter).T
+            if shared
+            else np.diag(np.diag(np.linalg.inv(scatter)) ** -0.5)
+        )
+        unit = to_unit_noise @ patterns.reshape(*patterns.shape[:2], -1)
+        mean = self(
+            unit.reshape(-1, len(scatter) if shared else 1, *patterns.shape[2:])
+        )
+        mean = np.linalg.inv(to_unit_noise) @ mean.reshape(unit.shape)
+        return mean.reshape(patterns.shape)
+
+    def _mean(self, white: Array, spatial: Array, look: float = _SECOND_LOOK) -> Array:
+        """Average over all priors, with these (n_spatial, rank) ones in space."""
+        weights = self._weigh_priors(white, spatial)
+        mean = self._average(white, weights, spatial)
+        by_spatial = weights.reshape(len(white), -1, len(spatial)).sum(axis=1)
+        mean += _second_look(white - mean, mean, by_spatial @ spatial, look)
+        return mean
+
+    def _weigh_priors(self, white: Array, spatial: Array) -> Array:
         """Return the weights, as (n_splits, n_temporal, n_sizes · n_spatial)."""
         n_splits, q = white.shape[:2]
         evidence = []
@@ -143,7 +197,7 @@ class PosteriorPattern:
             energy /= prior.level.ravel()
             costs = [
                 q * _log_product(part) + energy @ np.reciprocal(part, out=part).T
-                for part in self._totals(prior)
+                for part in self._totals(prior, spatial)
             ]
             evidence.append(energy.sum(axis=1, keepdims=True) - np.hstack(costs))
         logs = np.stack(evidence, axis=1) / 2
@@ -156,13 +210,13 @@ class PosteriorPattern:
         weights[weights.sum(axis=2) < 1e-5] = 0
         return weights / weights.sum(axis=(1, 2), keepdims=True)
 
-    def _average(self, white: Array, weights: Array) -> Array:
+    def _average(self, white: Array, weights: Array, spatial: Array) -> Array:
         """Return the weighted sum of each prior's posterior mean."""
         mean = np.zeros_like(white)
         for index in np.flatnonzero(weights.any(axis=(0, 2))):
             prior, own, start = self._priors[index], weights[:, index], 0
             gain = own.sum(axis=1, keepdims=True)
-            for part in self._totals(prior):
+            for part in self._totals(prior, spatial):
                 np.reciprocal(part, out=part)
                 gain = gain - own[:, start : start + len(part)] @ part
                 start += len(part)
@@ -172,6 +226,68 @@ class PosteriorPattern:
         return mean
 
 
+class PosteriorBySample(PosteriorPattern):
+    """The same for a model that has a filter for each sample.
+
+    Such a filter has only the topography of its sample to go by. So a second pass takes
+    the topographies that the first has found as its prior in space, and a map that is
+    clear at one time helps at all others. Fewer priors over time then do as well.
+
+    The noise must have one spectrum for all components.
+    """
+
+    _windows = ((4, 3),)
+    _size_step, _length_step = 5.0, 4.0
+
+    def __call__(self, patterns: Array) -> Array:
+        """Return the posterior means of (n_splits, q, c, t) patterns."""
+        return np.array([self._in_two_passes(pattern) for pattern in patterns])
+
+    def _in_two_passes(self, pattern: Array) -> Array:
+        white = self._basis.rotate(pattern[None]) / self._size
+        first = self._mean(white, self._spatial)[0]
+        peak = self._power(self._basis.restore(first * self._size)).max()
+        strength = peak / (peak + _STRONG)
+        found = spatial_scatter(first)
+        found *= _LEARNED_SHARE / (np.trace(found) or 1.0)
+        usual = (1 - _LEARNED_SHARE) * self._spatial.mean(axis=0)
+        shares, maps = eigenbasis(found + np.diag(usual))
+
+        white = maps.T @ white
+        mean = self._mean(white, shares[None], _SECOND_LOOK + _CLOSEST_LOOK * strength)
+        kept = _OWN_SHARE + (1 - _OWN_SHARE) * strength
+        mean += kept * shares[:, None] / shares.max() * (white - mean)
+        mean = self._basis.restore(maps @ mean[0] * self._size)
+        return self._without_traces(mean, pattern)
+
+    def _power(self, pattern: Array) -> Array:
+        """Return the power at each time, in units of the noise of one component."""
+        white = self._basis.spatial.T @ pattern / self._deviation
+        return np.sum(white**2, axis=1).mean(axis=0)
+
+    def _without_traces(self, mean: Array, pattern: Array) -> Array:
+        """Turn the pattern of empty times back toward their noise, and keep it small.
+
+        ROC-AUC ignores a filter's size, so the faintest trace of an effect would decode
+        it from the wrong training time: a vertical stripe in the generalization matrix.
+        """
+        power = self._power(mean) * pattern.any(axis=(0, 1))  # a flat sample stays so
+        peak, rank = power.max() + 1e-100, len(self._deviation)
+
+        def below(values: Array, level: float) -> Array:
+            return 1 - (values / np.hypot(values, level)) ** 2
+
+        # Beside a clear effect, empty is far below its peak. An effect that is clear
+        # even without denoising makes every time empty that is not clear by itself.
+        is_empty = np.maximum(
+            (1 - below(peak, _CLEAR)) * below(power, min(_FAINT * peak, _CLEAR)),
+            (1 - below(peak, rank * _CLEAR)) * below(power, _CLEAR),
+        )
+        mixed = mean + is_empty * (pattern - mean)
+        size = self._power(mixed)
+        return mixed * np.sqrt(power / np.where(size > 0, size, 1.0))
+
+
 def _log_product(values: Array) -> Array:
     """Return the log of each row's product, with few logarithms and no overflow."""
     whole = values.shape[1] // 8 * 8
@@ -179,7 +295,7 @@ def _log_product(values: Array) -> Array:
     return np.log(products).sum(axis=1) + np.log(values[:, whole:].prod(axis=1))
 
 
-def _second_look(residual: Array, mean: Array, spatial: Array) -> Array:
+def _second_look(residual: Array, mean: Array, spatial: Array, look: float) -> Array:
     """Find what the residual still holds of the time courses of the mean.
 
     A time course that is plain in the strong components is probably in the others too,
@@ -187,7 +303,7 @@ def _second_look(residual: Array, mean: Array, spatial: Array) -> Array:
     time is the prior for the residual, shared out by the (n_splits, rank) ``spatial``.
     """
     n_splits, q, rank, n_times = mean.shape
-    courses = mean.reshape(n_splits, q * rank, n_times) * np.sqrt(_SECOND_LOOK / q)
+    courses = mean.reshape(n_splits, q * rank, n_times) * np.sqrt(look / q)
     # The waves are orthogonal, and each has the length of the root of its power.
     if q * rank < n_times:
         power, mixing = np.linalg.eigh(courses @ courses.transpose(0, 2, 1))
@@ -200,26 +316,11 @@ def _second_look(residual: Array, mean: Array, spatial: Array) -> Array:
     return (residual @ waves.swapaxes(2, 3) * gain[:, None]) @ waves
 
 
-def _temporal_priors(n_times: int) -> Iterator[tuple[Array, float]]:
-    """Yield the priors Ct = F Fᵀ, each a smooth process in a window.
-
-    An item is F and its weight. Sizes are shares of the epoch, and no latency is
-    preferred.
-    """
+@lru_cache(16)  # every fold of a cross-validation asks for the same
+def _smooth_process(n_times: int, length: float) -> Array:
+    """Return F, such that F Fᵀ is a Gaussian kernel of this length in samples."""
     samples = np.arange(n_times)
-    windows = [(np.ones(n_times), 1.0)]
-    for n_widths, count in _WINDOWS:
-        width = max(n_times / n_widths, 0.5)
-        for center in np.linspace(0, n_times - 1, 2 * count + 1)[1::2]:
-            window = np.exp(-0.5 * ((samples - center) / width) ** 2)
-            windows.append((window, 1 / count))
-    longest, shortest = n_times / 6, max(0.7, n_times / 200)
-    n_lengths = int(np.ceil(np.log(longest / shortest) / np.log(_LENGTH_STEP))) + 1
-    for length in np.geomspace(longest, shortest, max(n_lengths, 1)):
-        power, waves = eigenbasis(
-            np.exp(-0.5 * ((samples[:, None] - samples) / length) ** 2)
-        )
-        keep = power > 1e-3 * power[-1]
-        factor = waves[:, keep] * np.sqrt(power[keep])
-        for window, weight in windows:
-            yield window[:, None] * factor, weight
+    kernel = np.exp(-0.5 * ((samples[:, None] - samples) / length) ** 2)
+    power, waves = eigenbasis(kernel)
+    keep = power > 1e-3 * power[-1]
+    return waves[:, keep] * np.sqrt(power[keep])

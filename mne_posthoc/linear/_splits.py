@@ -16,9 +16,9 @@ from scipy import linalg
 
 from .._typing import Array
 from .noise._covariance import (
-    Inverse,
-    Precision,
+    NoiseModel,
     PseudoPrecision,
+    factorise,
     gram,
     invert,
     invert_gain,
@@ -62,7 +62,7 @@ class LeaveEpochOut:
         others = np.maximum(weights.sum() - weights, 1e-15 * weights)
         self._k = weights.sum() / others
         self._scatter: Array | None = None
-        self._precision: Inverse | None = None
+        self._precision: NoiseModel | None = None
 
     def __len__(self) -> int:
         return self.n
@@ -93,21 +93,18 @@ class LeaveEpochOut:
 
     def set_covariance(self, diagonal: Array | None, weight: float) -> None:
         """Factorise diag(diagonal) + weight · XᵀX. None is the pseudo-inverse."""
-        precision: Precision | PseudoPrecision
-        if diagonal is None:
-            precision = PseudoPrecision(self.rows)
-        else:
-            if self._scatter is None and len(self.rows) >= self.rows.shape[1]:
-                self._scatter = self.rows.T @ self.rows
-            precision = Precision(self.rows, diagonal, weight, self._scatter)
+        is_primal = diagonal is not None and len(self.rows) >= self.rows.shape[1]
+        if is_primal and self._scatter is None:
+            self._scatter = self.rows.T @ self.rows
+        precision = factorise(self.rows, diagonal, weight, self._scatter)
         self._use(precision, precision.solve_rows(self.n), weight, diagonal is None)
 
-    def set_fixed(self, inverse: Inverse) -> None:
+    def set_fixed(self, inverse: NoiseModel) -> None:
         """Use one covariance for all splits."""
         self._use(inverse, inverse.solve(self.rows[: self.n]), 0.0, False)
 
     def _use(
-        self, inverse: Inverse, solved: Array, weight: float, is_pseudo: bool
+        self, inverse: NoiseModel, solved: Array, weight: float, is_pseudo: bool
     ) -> None:
         data = self.rows[: self.n]
         self._precision, self._solved = inverse, solved  # Σ̃⁻¹ xᵢ
@@ -309,7 +306,7 @@ class LeaveFoldsOut:
         self._scatters: list[Array] = []
         self._solvers: list[Callable[[Array], Array]] = []
         self._dual: tuple[Array, float] | None = None
-        self._fixed: Inverse | None = None
+        self._fixed: NoiseModel | None = None
 
     def __len__(self) -> int:
         return len(self._trains)
@@ -392,7 +389,7 @@ class LeaveFoldsOut:
                 _cholesky_solver(weight * part, diagonal) for part in self._scatters
             ]
 
-    def set_fixed(self, inverse: Inverse) -> None:
+    def set_fixed(self, inverse: NoiseModel) -> None:
         """Use one covariance for all splits."""
         self._fixed = inverse
 

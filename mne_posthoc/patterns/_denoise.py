@@ -48,24 +48,16 @@ class Denoise(PatternModifier):
         self._scale = context.scale
         self._posterior = PosteriorPattern(context.measure_noise())
         self._batch = max(context.data.size // 8, 2**15)  # values at a time
-        scatter = context.columns.T @ context.columns
-        # Contrasts of classes share a prior. Separate targets each have their own.
-        self._is_shared = len(context.readout) > len(scatter)
-        self._to_unit_noise = (
-            np.linalg.cholesky(scatter).T
-            if self._is_shared
-            else np.diag(np.diag(np.linalg.inv(scatter)) ** -0.5)
-        )
+        self._scatter = context.columns.T @ context.columns
+        self._is_shared = len(context.readout) > len(self._scatter)
         return []
 
     def apply(self, patterns: Array) -> Array:
         means = np.empty(patterns.shape)
-        back = np.linalg.inv(self._to_unit_noise)
         for block in blocks(patterns, self._batch):
             part = patterns[block] / self._scale
-            unit = self._to_unit_noise @ part.reshape(*part.shape[:2], -1)
-            q = part.shape[1] if self._is_shared else 1
-            mean = self._posterior(unit.reshape(-1, q, *part.shape[2:]))
-            means[block] = (back @ mean.reshape(unit.shape)).reshape(part.shape)
+            means[block] = self._posterior.of_targets(
+                part, self._scatter, self._is_shared
+            )
         means *= self._scale
         return means

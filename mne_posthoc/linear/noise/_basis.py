@@ -50,32 +50,33 @@ class Basis:
         cls, epochs: Array, weights: Array, overwrite: bool = False
     ) -> tuple[Self, Array]:
         """Find the basis of weighted (n, c, t) epochs; also return them in it."""
-        n, n_channels, n_times = epochs.shape
+        n, n_times = len(epochs), epochs.shape[2]
         roots = np.sqrt(weights)[:, None, None]
-        scatter = np.zeros((n_channels, n_channels))
-        for block in blocks(epochs):
-            part = np.concatenate(epochs[block] * roots[block], axis=1)
-            scatter += part @ part.T
-        variances, spatial = eigenbasis(scatter)
-        keep = np.flatnonzero(variances > RANK_TOLERANCE * variances[-1])[::-1]
-        spatial, sizes = spatial[:, keep], np.sqrt(variances[keep])[:, None]
+        variances, spatial = principal_axes(spatial_scatter(epochs, weights))
+        spatial, sizes = spatial[:, ::-1].copy(), np.sqrt(variances[::-1, None])
 
         n_waves = min(n_times, _MOST_WAVES)
-        size = n * len(keep) * n_times
+        size = n * len(sizes) * n_times
         memory = epochs.reshape(-1)[:size] if overwrite else np.empty(size)
-        rotated = memory.reshape(n, len(keep), n_times)
+        rotated = memory.reshape(n, len(sizes), n_times)
         scatter = np.zeros((n_waves, n_waves))
         for block in blocks(epochs):
             rotated[block] = to_cosines(spatial.T @ epochs[block])
             part = rotated[block, :, :n_waves] * (roots[block] / sizes)
             part = part.reshape(-1, n_waves)
             scatter += part.T @ part
-        cosines = to_cosines(np.eye(n_waves))
-        waves = eigenbasis(stationary(cosines @ scatter @ cosines.T))[1]
-        basis = cls(spatial, cosines.T @ waves[:, ::-1])
+        basis = cls.of(spatial, scatter)
         for block in blocks(epochs):
             _turn(rotated[block], basis.turn)
         return basis, rotated
+
+    @classmethod
+    def of(cls, spatial: Array, scatter: Array) -> Self:
+        """Add the temporal components, given the scatter between cosines."""
+        scatter = scatter[:_MOST_WAVES, :_MOST_WAVES]
+        cosines = to_cosines(np.eye(len(scatter)))
+        waves = eigenbasis(stationary(cosines @ scatter @ cosines.T))[1]
+        return cls(spatial, cosines.T @ waves[:, ::-1])
 
     @property
     def waves(self) -> Array:
@@ -102,16 +103,33 @@ def _turn(values: Array, matrix: Array) -> Array:
     return values
 
 
-def spatial_scatter(data: Array) -> Array:
-    """Return Σs, the scatter between channels as a mean over time."""
-    by_channel = data.transpose(1, 0, 2).reshape(data.shape[1], -1)
-    return by_channel @ by_channel.T / data.shape[2]
+def spatial_scatter(data: Array, weights: Array | None = None) -> Array:
+    """Return Σs, the scatter between channels as a mean over time.
+
+    Epochs of weight zero cost nothing.
+    """
+    scatter = np.zeros((data.shape[1],) * 2)
+    rows = np.arange(len(data)) if weights is None else np.flatnonzero(weights)
+    for block in blocks(data[: len(rows)]):
+        part = data[rows[block]]
+        if weights is not None:
+            part *= np.sqrt(weights[rows[block], None, None])
+        samples = np.concatenate(part, axis=1)
+        scatter += samples @ samples.T
+    return scatter / data.shape[2]
 
 
 def eigenbasis(matrix: Array) -> tuple[Array, Array]:
     """Return the eigenvalues, none negative, and the eigenvectors of a covariance."""
     values, vectors = linalg.eigh(matrix, check_finite=False, driver="evd")
     return np.maximum(values, 0), np.ascontiguousarray(vectors)
+
+
+def principal_axes(scatter: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues and eigenvectors within the span of the data."""
+    values, vectors = eigenbasis(scatter)
+    keep = values > RANK_TOLERANCE * values[-1]
+    return values[keep], vectors[:, keep]
 
 
 def stationary(scatter: Array) -> Array:
@@ -123,13 +141,14 @@ def stationary(scatter: Array) -> Array:
     return linalg.toeplitz(sums) / len(scatter)
 
 
-def temporal_scatter(data: Array) -> Array:
+def temporal_scatter(data: Array, whitener: Array) -> Array:
     """Return Σt, the scatter between samples after whitening in space."""
-    variances, basis = eigenbasis(spatial_scatter(data))
-    keep = variances > RANK_TOLERANCE * variances[-1]
-    series = (basis[:, keep] / np.sqrt(variances[keep])).T @ data
-    flat = series.reshape(-1, data.shape[2])
-    return flat.T @ flat / keep.sum()
+    scatter = np.zeros((data.shape[2],) * 2)
+    # A block with fewer rows than samples would cost more to add than to multiply.
+    for block in blocks(data, max(_BLOCK_VALUES, scatter.size)):
+        series = (whitener @ data[block]).reshape(-1, data.shape[2])
+        scatter += series.T @ series
+    return scatter
 
 
 def along_time(values: Array, matrix: Array) -> Array:

@@ -1,27 +1,48 @@
-"""Covariances of the form D + c · XᵀX, with D diagonal in a known basis."""
+"""What every model of the noise can do, and the covariances of the form D + c · XᵀX.
 
+D is diagonal in a known basis.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
 from .._parameters import Parameter
+from ._basis import eigenbasis
 
 # Singular values below this share of the largest are single-precision rounding.
 _LEAST_SINGULAR_VALUE = 1e-6
 
 
-class Inverse(Protocol):
-    """A covariance that has been factorised."""
+class NoiseModel(ABC):
+    """A covariance Σ̃ that has been factorised.
 
-    def solve(self, vectors: Array) -> Array:
-        """Return Σ̃⁻¹ v for each row v."""
+    ==================== =========================== ==========
+    Model                Covariance                  A vector
+    ==================== =========================== ==========
+    Precision            D + c · XᵀX                 (p,)
+    PseudoPrecision      XᵀX, of any rank            (p,)
+    StationaryCovariance The default's               (p,)
+    Whitener             Σs ⊗ Σt, of a participant   (c, t)
+    SharedNoise          One Σs for all samples      (c, t)
+    SampleNoise          Its own Σs for each sample  (c, t)
+    ==================== =========================== ==========
+    """
+
+    @abstractmethod
+    def solve(self, vectors: Array, /) -> Array:
+        """Return Σ̃⁻¹ v for each v along the first axis."""
+
+    @abstractmethod
+    def whiten(self, vectors: Array, /) -> Array:
+        """Return each v in coordinates where the product of two is uᵀ Σ̃⁻¹ v."""
 
 
-class Precision:
+class Precision(NoiseModel):
     """Apply Σ̃⁻¹ through the smaller of an n × n and a p × p matrix.
 
     Parameters
@@ -62,6 +83,17 @@ class Precision:
         solved /= self.diagonal
         return solved
 
+    def whiten(self, vectors: Array) -> Array:
+        """Return the rows in coordinates where the noise is white."""
+        values, axes = eigenbasis(self._inverse)
+        if not self.is_dual:
+            return vectors @ axes * np.sqrt(values)
+        # The root of Woodbury's identity.
+        roots = np.sqrt(self.diagonal)
+        rows = axes.T @ self.rows / roots
+        shares = self.weight * values / (1 + np.sqrt(values))
+        return vectors / roots - (vectors / roots @ rows.T * shares) @ rows
+
     def solve_rows(self, n: int) -> Array:
         """Return Σ̃⁻¹ x for the first n rows of the data, which is cheaper."""
         if not self.is_dual:
@@ -73,7 +105,7 @@ class Precision:
         return solved
 
 
-class PseudoPrecision:
+class PseudoPrecision(NoiseModel):
     """Apply the pseudo-inverse of XᵀX, for a covariance that is left as it is.
 
     Parameters
@@ -90,7 +122,11 @@ class PseudoPrecision:
 
     def solve(self, vectors: Array) -> Array:
         """Return Σ⁺ v for each row v."""
-        return vectors @ self._whitener.T @ self._whitener
+        return self.whiten(vectors) @ self._whitener
+
+    def whiten(self, vectors: Array) -> Array:
+        """Return the (m, rank) coordinates in which the noise is white."""
+        return vectors @ self._whitener.T
 
     def solve_rows(self, n: int) -> Array:
         """Return Σ⁺ x for the first n rows of the data."""
@@ -101,6 +137,18 @@ def gram(rows: Array, diagonal: Array) -> Array:
     """Return X D⁻¹ Xᵀ."""
     whitened = rows / np.sqrt(diagonal)
     return whitened @ whitened.T  # NumPy computes only half of a symmetric product
+
+
+def factorise(
+    rows: Array,
+    diagonal: Array | None,
+    weight: float = 1.0,
+    scatter: Array | None = None,
+) -> Precision | PseudoPrecision:
+    """Factorise diag(diagonal) + weight · XᵀX. None gives the pseudo-inverse."""
+    if diagonal is None:
+        return PseudoPrecision(rows)
+    return Precision(rows, diagonal, weight, scatter)
 
 
 def invert(matrix: Array) -> Array:
@@ -138,7 +186,7 @@ class CovarianceModel:
     spatial, temporal : ndarray | None
         The basis is their Kronecker product, with vectors as columns. None is the
         identity.
-    fixed : Inverse | None
+    fixed : NoiseModel | None
         If given, this is the covariance, whatever the inner split. Nothing is tuned
         then, neither of the covariance nor of the pattern.
     """
@@ -148,7 +196,7 @@ class CovarianceModel:
     parameters: list[Parameter] = field(default_factory=list)
     spatial: Array | None = None
     temporal: Array | None = None
-    fixed: Inverse | None = None
+    fixed: NoiseModel | None = None
 
     def rotate(self, values: Array, *, transpose: bool = False) -> Array:
         """Take (..., p) data or patterns into the basis; transposed, filters out."""
@@ -187,16 +235,11 @@ class CovarianceModel:
         """Return Σ̃⁻¹ P for (q, p) patterns, given the data in the basis."""
         if self.fixed is not None:
             return self.fixed.solve(patterns)
-        diagonal, weight = self.terms(values)
-        precision = (
-            PseudoPrecision(rotated)
-            if diagonal is None
-            else Precision(rotated, diagonal, weight)
-        )
+        precision = factorise(rotated, *self.terms(values))
         return self.rotate(precision.solve(self.rotate(patterns)), transpose=True)
 
 
-def fixed_covariance(inverse: Inverse, values: dict[str, float]) -> CovarianceModel:
+def fixed_covariance(inverse: NoiseModel, values: dict[str, float]) -> CovarianceModel:
     """Return the model of one covariance, which was made with these values."""
     parameters = [Parameter(name, value, (0, 1)) for name, value in values.items()]
     return CovarianceModel(

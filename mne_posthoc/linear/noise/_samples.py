@@ -7,15 +7,24 @@ import numpy as np
 from sklearn.isotonic import isotonic_regression
 
 from ..._typing import Array
-from ._basis import RANK_TOLERANCE, blocks, eigenbasis
-from ._covariance import CovarianceModel
+from ._basis import (
+    RANK_TOLERANCE,
+    Basis,
+    eigenbasis,
+    principal_axes,
+    spatial_scatter,
+    temporal_scatter,
+    to_cosines,
+)
+from ._components import Noise
+from ._covariance import CovarianceModel, NoiseModel
 
 _N_PARTS = 5
 # Added to each component's variance, as a share of their mean.
 _FLOOR = 0.005
 
 
-class SharedNoise:
+class SharedNoise(NoiseModel):
     """One covariance for all samples, whose size alone changes over time.
 
     The strongest principal components of a sample look stronger than they are, and the
@@ -27,32 +36,18 @@ class SharedNoise:
         The noise.
     signal : ndarray, shape (q, n_channels, n_times)
         What was taken from the epochs to leave it, in the same size.
-
-    Attributes
-    ----------
-    variances : ndarray, shape (rank,)
-        Of the components, with a floor.
-    filled : ndarray, shape (rank,)
-        The share of each that is not floor.
-    whitener, colourer : ndarray, shape (rank, n_channels) and its transpose
-        To components of unit variance, and back.
-    temporal : ndarray, shape (n_times, n_times)
-        The covariance between samples, with a mean variance of one.
+    samples : slice
+        The samples that the vectors have.
     """
 
-    def __init__(self, residuals: Array, signal: Array) -> None:
-        n_times = residuals.shape[2]
+    def __init__(
+        self, residuals: Array, signal: Array, samples: slice = slice(None)
+    ) -> None:
         # Dealt out by their power, so that the order of the epochs does not matter.
         order = np.argsort(np.einsum("ict,ict->i", residuals, residuals))
-        parts = np.array(
-            [
-                _scatter(residuals, order[k::_N_PARTS])
-                for k in range(min(_N_PARTS, len(order)))
-            ]
-        )
-        total = parts.sum(axis=0) + _scatter(signal, np.arange(len(signal)))
-        sizes, span = eigenbasis(total)
-        span = span[:, sizes > RANK_TOLERANCE * sizes[-1]]
+        dealt = np.eye(min(_N_PARTS, len(order)))[np.argsort(order) % _N_PARTS]
+        parts = np.array([spatial_scatter(residuals, own) for own in dealt.T])
+        sizes, span = principal_axes(parts.sum(axis=0) + spatial_scatter(signal))
         parts = span.T @ parts @ span
         pooled = parts.sum(axis=0)
         held_out = np.zeros(len(pooled))
@@ -60,69 +55,80 @@ class SharedNoise:
             vectors = eigenbasis(pooled - part)[1]
             held_out += np.sum(part @ vectors * vectors, axis=0)
         held_out = np.maximum(isotonic_regression(held_out), 1e-12 * sizes[-1])
-        self.variances = held_out + _FLOOR * held_out.mean()
-        self.filled = held_out / self.variances
-        basis = span @ eigenbasis(pooled)[1]
-        self.whitener = (basis / np.sqrt(self.variances)).T
-        self.colourer = basis * np.sqrt(self.variances)
+        self._variances = held_out + _FLOOR * held_out.mean()
+        self._spatial = span @ eigenbasis(pooled)[1]
+        self._whitener = (self._spatial / np.sqrt(self._variances)).T
 
-        temporal = np.zeros((n_times, n_times))
-        for block in blocks(residuals):
-            series = (self.whitener @ residuals[block]).reshape(-1, n_times)
-            temporal += series.T @ series
-        self.temporal = temporal / (np.trace(temporal) / n_times or 1.0)
+        temporal = temporal_scatter(residuals, self._whitener)
+        self._temporal = temporal / (np.diag(temporal).mean() or 1.0)
+        self._levels = np.maximum(np.diag(self._temporal)[samples], 0.01)
 
-    def solve(self, patterns: Array, samples: slice) -> Array:
-        """Return Σₜ⁻¹ pₜ for (q, n_channels, n_times) patterns, at these samples."""
-        filters = self.whitener.T @ (self.whitener @ patterns[:, :, samples])
-        return filters / np.maximum(np.diag(self.temporal)[samples], 0.01)
+    def solve(self, patterns: Array) -> Array:
+        """Return Σₜ⁻¹ pₜ for (q, n_channels, n_samples) patterns."""
+        return self._whitener.T @ (self._whitener @ patterns) / self._levels
+
+    def whiten(self, patterns: Array) -> Array:
+        """Return the (q, rank, n_samples) components, each of unit variance."""
+        return self._whitener @ patterns / np.sqrt(self._levels)
+
+    def components(self, n_epochs: float, signal: Array) -> Noise:
+        """Describe it to the denoiser, with one spectrum for all components."""
+        cosines = to_cosines(to_cosines(self._temporal).T)
+        basis = Basis.of(self._spatial, cosines)
+        spectrum = np.diag(cosines).copy()
+        n = len(basis.turn)
+        spectrum[:n] = np.sum(cosines[:n, :n] @ basis.turn * basis.turn, axis=0)
+        # Data without any noise need a spectrum too.
+        scatter = np.outer(self._variances, np.maximum(spectrum, 1e-9))
+        return Noise(basis, scatter, n_epochs, np.mean(basis.rotate(signal) ** 2, 0))
 
 
-def _scatter(data: Array, rows: Array) -> Array:
-    """Return the scatter between channels of these epochs, as a mean over time."""
-    total = np.zeros((data.shape[1],) * 2)
-    for block in blocks(data[: len(rows)]):
-        samples = np.concatenate(data[rows[block]], axis=1)
-        total += samples @ samples.T
-    return total / data.shape[2]
-
-
-class SampleNoise:
+class SampleNoise(NoiseModel):
     """The blocks on the diagonal of a modified covariance of whole epochs.
 
     Parameters
     ----------
     model : CovarianceModel
         The modification, prepared on the residuals.
-    residuals : ndarray, shape (n_epochs, n_channels, n_times)
-        The noise.
+    values : ndarray
+        Its parameters.
+    scatters : ndarray, shape (n_samples, n_channels, n_channels)
+        Those of the residuals, at the samples.
     samples : slice
-        The samples that are to get a filter.
+        The samples that the vectors have.
     """
 
     def __init__(
-        self, model: CovarianceModel, residuals: Array, samples: slice = slice(None)
+        self,
+        model: CovarianceModel,
+        values: Array,
+        scatters: Array,
+        samples: slice = slice(None),
     ) -> None:
-        self._model, self._samples = model, samples
-        self._shape = residuals.shape[1:]
-        by_time = (sample.copy() for sample in residuals[:, :, samples].T)
-        self._scatters = np.array([sample @ sample.T for sample in by_time])
+        self._scatters, self._targets = scatters, None
+        diagonal, self._weight = model.terms(values)
+        self._basis = (
+            np.eye(scatters.shape[1]) if model.spatial is None else model.spatial
+        )
+        if diagonal is not None:
+            diagonal = diagonal.reshape(len(self._basis), -1)
+            if model.temporal is not None:
+                diagonal = diagonal @ model.temporal.T**2
+            self._targets = diagonal.T[samples]
 
-    def solve(self, patterns: Array, values: Array) -> Array:
-        """Return Σ̃ₜ⁻¹ pₜ for (q, n_channels, n_times) patterns, at the samples."""
-        model, patterns = self._model, patterns[:, :, self._samples]
-        diagonal, weight = model.terms(values)
-        if diagonal is None:
+    def solve(self, patterns: Array) -> Array:
+        """Return Σ̃ₜ⁻¹ pₜ for (q, n_channels, n_samples) patterns."""
+        if self._targets is None:
             inverses = np.linalg.pinv(self._scatters, RANK_TOLERANCE, hermitian=True)
             return (inverses @ patterns.T).T
-        diagonal = diagonal.reshape(self._shape)
-        if model.temporal is not None:
-            diagonal = diagonal @ model.temporal.T**2
-        basis = np.eye(len(diagonal)) if model.spatial is None else model.spatial
-        blocks = zip(diagonal.T[self._samples], self._scatters, patterns.T, strict=True)
-        return np.array(
-            [
-                np.linalg.solve((basis * target) @ basis.T + weight * scatter, pattern)
-                for target, scatter, pattern in blocks
-            ]
-        ).T
+        basis, solved = self._basis, np.empty(patterns.shape)
+        for t, target in enumerate(self._targets):
+            block = (basis * target) @ basis.T + self._weight * self._scatters[t]
+            solved.T[t] = np.linalg.solve(block, patterns.T[t])
+        return solved
+
+    def whiten(self, patterns: Array) -> Array:
+        """Return the patterns in coordinates where each sample's noise is white."""
+        identity = np.eye(len(self._basis))[:, :, None].repeat(patterns.shape[2], 2)
+        values, axes = np.linalg.eigh(self.solve(identity).T)
+        return (np.sqrt(values.clip(0))[:, :, None] * (axes.mT @ patterns.T)).T

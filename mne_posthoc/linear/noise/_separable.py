@@ -12,7 +12,9 @@ from ._basis import (
     matrix_power,
     shrink_to_sphere,
     spatial_scatter,
+    temporal_scatter,
 )
+from ._covariance import NoiseModel
 
 # How far each covariance is shrunk toward the identity before it is inverted.
 _SPATIAL_LOADING, _TEMPORAL_LOADING = 0.03, 0.05
@@ -48,16 +50,12 @@ class GroupNoise:
     @classmethod
     def measure(cls, centred: Array, weights: Array) -> Self:
         """Measure (n, c, t) epochs that have had their weighted mean taken off."""
-        rows = centred * np.sqrt(weights / weights.sum())[:, None, None]
-        covariance = spatial_scatter(rows) * len(rows) / (len(rows) - 1)
-        spatial = cls.of(covariance, np.eye(1))
-        white = (
-            matrix_power(shrink_to_sphere(spatial.spatial, 0.05), -0.5)
-            / spatial.size
-            @ rows
-        )
-        white = white.reshape(-1, rows.shape[2])
-        return cls.of(covariance, white.T @ white)
+        shares = weights / weights.sum()
+        covariance = spatial_scatter(centred, shares) * len(shares) / (len(shares) - 1)
+        noise = cls.of(covariance, np.eye(1))
+        whitener = matrix_power(shrink_to_sphere(noise.spatial, 0.05), -0.5)
+        rows = centred * np.sqrt(shares)[:, None, None]
+        return cls.of(covariance, temporal_scatter(rows, whitener / noise.size))
 
     @property
     def covariance(self) -> Array:
@@ -65,7 +63,7 @@ class GroupNoise:
         return self.spatial * np.outer(self.size, self.size)
 
 
-class Whitener:
+class Whitener(NoiseModel):
     """The map to coordinates in which a noise is white.
 
     There, the best filter for a pattern is the pattern itself. A topography that is
@@ -86,6 +84,10 @@ class Whitener:
     def whiten(self, values: Array) -> Array:
         """Take (..., c, t) epochs or patterns there."""
         return along_time(self._space @ values, self._time)
+
+    def solve(self, values: Array) -> Array:
+        """Return the filters for (..., c, t) patterns."""
+        return self.colour_filters(self.whiten(values))
 
     def colour(self, values: Array) -> Array:
         """Take patterns back."""

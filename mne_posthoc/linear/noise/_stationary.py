@@ -4,6 +4,7 @@ In the basis of the components it is diagonal, but for one block. That block hol
 strongest components in space and in time, as many as the size of the data allows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import linalg
 from ..._typing import Array
 from ._basis import blocks
 from ._components import Components
+from ._covariance import NoiseModel
 
 _ALPHA = 0.003
 _BETA = 0.03
@@ -35,7 +37,7 @@ class Shares:
     delta: float
 
 
-class StationaryCovariance:
+class StationaryCovariance(NoiseModel):
     """Factorise the covariance of these components.
 
     Parameters
@@ -77,25 +79,39 @@ class StationaryCovariance:
 
     def solve(self, vectors: Array) -> Array:
         """Return Σ̃⁻¹ v for each row v of (m, p) vectors."""
+
+        def on_block(rows: Array) -> Array:
+            return linalg.cho_solve(self._factor, rows.T, check_finite=False).T
+
         solved = np.empty(vectors.shape)
         for part in blocks(vectors, self._batch):
-            rotated = self._basis.rotate(vectors[part].reshape(-1, *self._shape))
-            inside = rotated[self._block]
-            columns = inside.reshape(len(inside), -1).T
-            columns = linalg.cho_solve(self._factor, columns, check_finite=False)
-            rotated /= self._diagonal
-            inside[:] = columns.T.reshape(inside.shape)
-            solved[part] = self._basis.restore(rotated).reshape(len(inside), -1)
+            rotated = self._in_basis(vectors[part], -1, on_block)
+            solved[part] = self._basis.restore(rotated).reshape(len(rotated), -1)
         return solved
+
+    def whiten(self, vectors: Array) -> Array:
+        """Return (m, p) vectors in the components, where the noise is white."""
+        root = self._factor[0]
+        return self._in_basis(
+            vectors, -0.5, lambda rows: linalg.solve_triangular(root, rows.T, "T").T
+        )
 
     def multiply(self, vectors: Array) -> Array:
         """Undo :meth:`solve`."""
+        root = np.triu(self._factor[0])
+        product = self._in_basis(vectors, 1, lambda rows: rows @ root.T @ root)
+        return self._basis.restore(product).reshape(vectors.shape)
+
+    def _in_basis(
+        self, vectors: Array, exponent: float, on_block: Callable[[Array], Array]
+    ) -> Array:
+        """Rotate; apply a power of the diagonal, and a function to the block's rows."""
         rotated = self._basis.rotate(vectors.reshape(-1, *self._shape))
-        inside, upper = rotated[self._block], np.triu(self._factor[0])
-        rows = inside.reshape(len(inside), -1) @ upper.T @ upper
-        rotated *= self._diagonal
+        inside = rotated[self._block]
+        rows = on_block(inside.reshape(len(inside), -1))
+        rotated *= self._diagonal**exponent
         inside[:] = rows.reshape(inside.shape)
-        return self._basis.restore(rotated).reshape(vectors.shape)
+        return rotated
 
 
 def _block_shape(n: int, rank: int, n_times: int) -> tuple[int, int]:

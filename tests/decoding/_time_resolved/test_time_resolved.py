@@ -19,7 +19,8 @@ from mne_posthoc import (
     get_pattern,
 )
 from mne_posthoc.covariance import L2, Kronecker, NoisePrior, Shrinkage, SpatioTemporal
-from mne_posthoc.decoding import _sample_denoise as _denoise
+from mne_posthoc.linear import _posterior_pattern
+from mne_posthoc.linear.noise import _basis
 from mne_posthoc.patterns import Denoise, GaussianWindow
 from mne_posthoc.preprocessing import make_preprocessor
 
@@ -318,8 +319,9 @@ def test_the_n400_of_a_real_recording(n400):
     assert abs(course[times < 0].mean()) < 0.08
 
 
-def test_a_long_epoch_is_denoised_in_parts(monkeypatch):
-    monkeypatch.setattr(_denoise, "_MOST_SAMPLES", 20)
+def test_a_long_epoch_is_denoised_on_a_coarser_grid(monkeypatch):
+    monkeypatch.setattr(_posterior_pattern, "_MOST_SAMPLES", 20)
+    monkeypatch.setattr(_basis, "_MOST_WAVES", 10)
     train, test = sources(2.0)
     model = TimeResolvedClassifier(scoring="roc_auc").fit(*train)
     assert np.flatnonzero(model.score(*test) > 0.8).tolist() == list(range(25, 35))
