@@ -80,7 +80,7 @@ def assert_near(new, old, key):
     """Labels mostly agree, and numbers are alike: scores in value, the rest in RMS."""
     assert (new.dtype.kind, new.shape) == (old.dtype.kind, old.shape), key
     if old.dtype.kind != "f":
-        assert np.mean(new == old) > 0.85, key
+        assert np.sum(new != old) <= 0.15 * old.size, key
     elif re.search("score|time_courses|mean$|/p$", key):
         assert np.abs(new - old).sum() <= 0.1 * old.size, key
     else:
