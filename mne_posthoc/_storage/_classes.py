@@ -5,7 +5,7 @@ import inspect
 from typing import Any
 
 # By public module. Their constructors only store, and their state is plain data.
-_ESTIMATORS = {
+_CLASSES = {
     "mne.decoding": """GeneralizingEstimator LinearModel SlidingEstimator
         UnsupervisedSpatialFilter Vectorizer""",
     "sklearn.compose": "TransformedTargetRegressor",
@@ -21,7 +21,10 @@ _ESTIMATORS = {
         LogisticRegression LogisticRegressionCV MultiTaskElasticNet
         MultiTaskElasticNetCV MultiTaskLasso MultiTaskLassoCV Perceptron Ridge RidgeCV
         RidgeClassifier RidgeClassifierCV SGDClassifier SGDRegressor""",
-    "sklearn.model_selection": "GridSearchCV RandomizedSearchCV",
+    "sklearn.model_selection": """GridSearchCV RandomizedSearchCV GroupKFold
+        GroupShuffleSplit KFold LeaveOneGroupOut LeaveOneOut LeavePGroupsOut LeavePOut
+        PredefinedSplit RepeatedKFold RepeatedStratifiedKFold ShuffleSplit
+        StratifiedGroupKFold StratifiedKFold StratifiedShuffleSplit TimeSeriesSplit""",
     "sklearn.multiclass": "OneVsOneClassifier OneVsRestClassifier",
     "sklearn.multioutput": "MultiOutputClassifier MultiOutputRegressor",
     "sklearn.pipeline": "FeatureUnion Pipeline",
@@ -29,29 +32,22 @@ _ESTIMATORS = {
         MaxAbsScaler MinMaxScaler Normalizer RobustScaler StandardScaler""",
     "sklearn.svm": "LinearSVC LinearSVR SVC SVR",
 }
-_SPLITTERS = {
-    "sklearn.model_selection": """GroupKFold GroupShuffleSplit KFold LeaveOneGroupOut
-        LeaveOneOut LeavePGroupsOut LeavePOut PredefinedSplit RepeatedKFold
-        RepeatedStratifiedKFold ShuffleSplit StratifiedGroupKFold StratifiedKFold
-        StratifiedShuffleSplit TimeSeriesSplit""",
-}
 _FUNCTIONS = {
     "numpy": "absolute asarray exp expm1 log log10 log1p mean median sqrt square",
     "sklearn.feature_selection": "f_classif f_regression",
 }
 
 
-def _by_name(*tables: dict[str, str]) -> dict[str, str]:
+def _by_name(table: dict[str, str]) -> dict[str, str]:
     """Map short names, such as "sklearn.Ridge", to the module to import them from."""
     return {
         f"{module.partition('.')[0]}.{name}": module
-        for table in tables
         for module, names in table.items()
         for name in names.split()
     }
 
 
-CLASSES = _by_name(_ESTIMATORS, _SPLITTERS)
+CLASSES = _by_name(_CLASSES)
 FUNCTIONS = _by_name(_FUNCTIONS)
 
 

@@ -360,9 +360,7 @@ def _record(cls: Any, state: dict[str, Any]) -> Any:
     for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
         if field.default_factory is not dataclasses.MISSING:
             vars(record)[field.name] = field.default_factory()
-        elif field.default is not dataclasses.MISSING:
-            vars(record)[field.name] = field.default
-        elif field.name not in state:
+        elif field.default is dataclasses.MISSING and field.name not in state:
             raise ValueError(f"its {cls.__name__} lacks {field.name}")
     return record
 

@@ -1,7 +1,6 @@
 """Fitted models and pipelines as files."""
 
 import importlib
-from functools import cache
 from os import PathLike
 from typing import Any
 
@@ -101,7 +100,6 @@ def read_model(path: str | PathLike[str]) -> Any:
     return read_file(path, check_model)
 
 
-@cache
 def _import_stored_classes() -> None:
     """Import our classes, which declare themselves, whatever the file names."""
     importlib.import_module("mne_posthoc.features._data_channels")
