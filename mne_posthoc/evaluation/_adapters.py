@@ -35,6 +35,11 @@ def last_step(model: Any) -> Any:
     return last_step(model[-1]) if isinstance(model, Pipeline) else model
 
 
+def name_of_last(model: Any) -> str:
+    """Name a model, or the last step of a pipeline, after its class."""
+    return type(model[-1] if isinstance(model, Pipeline) else model).__name__
+
+
 def inner_model(model: Any) -> Any:
     """Return the fitted estimator at the heart of pipelines and searches."""
     last = last_step(model)
@@ -106,6 +111,21 @@ def describe_cleaning(model: Any) -> list[dict[str, Any]]:
         for name, step in flat_steps(model)
         if isinstance(step, Step)
     ]
+
+
+def foreign_steps(model: Any) -> list[Any]:
+    """List the steps that are not this package's cleaning steps."""
+    return [step for _, step in flat_steps(model) if not isinstance(step, Step)]
+
+
+def has_own_steps(model: Any) -> bool:
+    """Tell whether any pipeline in a model does more than flatten the epochs first."""
+    return any(
+        isinstance(part, Pipeline)
+        and len(part) > 1
+        and not isinstance(part[0], EpochsVectorizer)
+        for part in [model, *model.get_params().values()]
+    )
 
 
 def name_model(model: Any) -> str:

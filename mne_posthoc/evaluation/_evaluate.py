@@ -2,14 +2,17 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from mne.utils import logger
 from sklearn.base import clone
 
 from .._arrays._sources import for_each, name_participants
-from .._stats._metrics import make_metric
+from .._stats._metrics import Metric, make_metric
 from .._text import listing
 from ._adapters import class_weights_of
 from ._cache import Cache
@@ -17,9 +20,9 @@ from ._leave_out import add_others, cross_validate_and_forget
 from ._models import make_pipelines, name_models
 from ._parallel import noting
 from ._participants import check_cv, make_seed
-from ._study import Study
-from ._tables import make_study
-from ._worker import ParticipantJob, ParticipantOutcome, run_jobs
+from ._records import Course, ModelRecord, Records
+from ._study import KEYS, Study
+from ._worker import ModelResult, ParticipantJob, ParticipantOutcome, run_jobs
 
 
 def evaluate(
@@ -157,18 +160,13 @@ def evaluate(
         everyone = add_others(jobs, n_jobs, progress)
         title = "Decoding" if progress else None
         outcomes = run_jobs(cross_validate_and_forget, jobs, n_jobs, title)
-    said = give_warnings(outcomes, loose)
+    said = _give_warnings(outcomes, loose)
     if metric.name == "balanced_accuracy":
-        hint_at_class_weight(models, outcomes)
-    return make_study(
-        outcomes,
-        list(pipelines),
-        metric,
-        given={name: clone(model) for name, model in models.items()},
-        preprocessor=None if preprocessor is None else clone(preprocessor),
-        warnings=said,
-        groups=everyone,
-    )
+        _hint_at_class_weight(models, outcomes)
+    given = {name: clone(model) for name, model in models.items()}
+    cleaning = None if preprocessor is None else clone(preprocessor)
+    records = Records(Metric(metric.name), {}, {}, given, cleaning, everyone, said)
+    return _make_study(outcomes, records, metric)
 
 
 def _cache(folder: str | os.PathLike[str] | None) -> Cache:
@@ -180,7 +178,7 @@ def _cache(folder: str | os.PathLike[str] | None) -> Cache:
     return Cache(path)
 
 
-def give_warnings(outcomes: list[ParticipantOutcome], loose: list[str]) -> list[str]:
+def _give_warnings(outcomes: list[ParticipantOutcome], loose: list[str]) -> list[str]:
     """Give and return each warning once, with whom it concerns; raise if all failed."""
     said: dict[str, dict[str, None]] = {}
     lost: dict[str, dict[str, list[str]]] = {}
@@ -210,7 +208,7 @@ def give_warnings(outcomes: list[ParticipantOutcome], loose: list[str]) -> list[
     return lines
 
 
-def hint_at_class_weight(
+def _hint_at_class_weight(
     models: dict[str, Any], outcomes: list[ParticipantOutcome]
 ) -> None:
     """Log which models could score a higher balanced accuracy with class weights."""
@@ -224,3 +222,79 @@ def hint_at_class_weight(
                 f"The classes differ in size, so {name!r} favours the large one. "
                 "class_weight='balanced' usually gives a higher balanced accuracy."
             )
+
+
+def _make_study(
+    outcomes: list[ParticipantOutcome], empty: Records, metric: Metric
+) -> Study:
+    """Lay out the outcomes in tables, and add their records to those of the study."""
+    scores, by_fold, predictions, params, failures = [], [], [], [], []
+    records: dict[str, dict[str, ModelRecord]] = {model: {} for model in empty.given}
+    about = {}
+    for outcome in outcomes:
+        name, results = outcome.name, outcome.results.values()
+        if outcome.record is not None and results:
+            words = ", or ".join(dict.fromkeys(r.validation.averaging for r in results))
+            notes = list(dict.fromkeys(outcome.notes))
+            about[name] = replace(outcome.record, notes=notes, averaging=words)
+        for model in records:
+            key = (name, model)
+            if model in outcome.failures:
+                failure = outcome.failures[model]
+                failures.append((*key, failure.message, failure.traceback))
+                continue
+            result: ModelResult = outcome.results[model]
+            own, is_refitted = result.validation, result.cleaning is not None
+            course, chance, score = None, about[name].chance, float(own.scores.mean())
+            if own.times is None:
+                predictions.append(_predictions(outcome, model))
+            else:
+                scored = own.diagonals[~np.isnan(own.diagonals).all(axis=1)]
+                course, score = Course(own.times, own.scores, scored), scored.mean()
+                chance = metric.chance(own.tested, own.classes)
+            sizes = about[name].n_epochs, len(outcome.tests)
+            scores.append((*key, metric.name, score, own.pooled, *sizes))
+            by_fold += [(*key, *row) for row in enumerate(own.diagonals.mean(axis=1))]
+            refitted = result.declaration.tuned if is_refitted else {}
+            for fold, tuned in [*enumerate(result.tuned), (None, refitted)]:
+                params += [(*key, fold, *item) for item in tuned.items()]
+            fit = result.patterns, result.cleaning or []
+            records[model][name] = ModelRecord(
+                chance, result.declaration, is_refitted, course, *fit
+            )
+    columns = ["metric", "score", "pooled", "n_epochs", "n_folds"]
+    scored_models = {model: own for model, own in records.items() if own}
+    none = _table([], ["fold", "epoch", "y", "prediction"])
+    return Study(
+        _table(scores, columns),
+        _table(by_fold, ["fold", "score"]),
+        pd.concat(predictions or [none], ignore_index=True),
+        _table(params, ["fold", "parameter", "value"]).astype({"fold": "Int64"}),
+        _table(failures, ["error", "traceback"]),
+        {outcome.name: outcome.models for outcome in outcomes if outcome.models},
+        replace(empty, participants=about, models=scored_models),
+    )
+
+
+def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:
+    """Make a table that begins with participant and model."""
+    return pd.DataFrame(rows, columns=KEYS + columns)
+
+
+def _predictions(outcome: ParticipantOutcome, model: str) -> pd.DataFrame:
+    """Lay out one model's out-of-fold outputs, in the order of the epochs."""
+    own, epochs = outcome.results[model].validation, np.concatenate(outcome.tests)
+    columns = {
+        "participant": outcome.name,
+        "model": model,
+        "fold": np.repeat(range(len(outcome.tests)), [len(t) for t in outcome.tests]),
+        "epoch": epochs,
+        "y": own.tested,
+        "prediction": own.predicted,
+    }
+    if own.output.ndim > 1:
+        for label, column in zip(own.classes, own.output.T, strict=True):
+            columns[f"output_{label}"] = column
+    elif own.classes is not None:
+        columns["output"] = own.output
+    return pd.DataFrame(columns).sort_values(["epoch", "fold"])

@@ -222,45 +222,34 @@ def add_others(
     dict
         For each group model, the group of everyone.
     """
-    given, groups = dict(jobs[0].pipelines), {}
+    given = dict(jobs[0].pipelines)
     wanted = {name: own for name in given if (own := summary_pipeline(given[name]))}
     if not (distinct := {own.keys[-1]: own for own in wanted.values()}):
         return {}
     first = [replace(job, pipelines=distinct) for job in jobs]
     outcomes = run_jobs(_summarise, first, n_jobs, "Summarising" if progress else None)
+    groups: dict[str, Any] = {}
     for key, summary in distinct.items():
-        users = [name for name, own in wanted.items() if own.keys[-1] == key]
+        users = {n: given[n] for n, own in wanted.items() if own.keys[-1] == key}
         members = {own.name: own.results[key] for own in outcomes if key in own.results}
         failures = {o.name: o.failures[key] for o in outcomes if key in o.failures}
-        fill: Callable[..., Any] = partial(_fill_templates, members)
+        fill = partial(_fill_templates, members)
         if isinstance(summary.last, Summariser) and members:
-            roster = summary.last.model._roster(
-                {n: m.summary for n, m in members.items()}
-            )
+            summaries = {name: own.summary for name, own in members.items()}
+            roster = summary.last.model._roster(summaries)
             with noting([]):
-                for name, misfit in roster.misfits().items():
-                    failures[name] = Failure.of(misfit)
-                    del members[name]
-            everyone = roster.match(list(members)) if members else None
-            for name in users if members else ():
-                model = _group_model(_find(given[name].last, _needs_group)[0])
-                column = jobs[0].y if isinstance(jobs[0].y, str) else None
-                groups[name] = clone(model)._fit_members(everyone, column)
+                failures |= {n: Failure.of(e) for n, e in roster.misfits().items()}
+            members = {n: own for n, own in members.items() if n not in failures}
+            groups |= _fit_everyone(users, roster, list(members), jobs[0].y)
             fill = partial(_fill_groups, roster, members)
         for job in jobs:
-            if job.name in members:
-                others = _others_of(members, job.name)
-                digest = fingerprint([members[name].digest for name in others])
-                try:
-                    filled = fill(job.name, others, [given[n].last for n in users])
-                except ValueError as error:
-                    failures[job.name] = Failure.of(error)
-            for index, name in enumerate(users):
-                if job.name in failures:
-                    job.failures[name] = failures[job.name]
+            filled = failures.get(job.name) or _fill(job.name, users, members, fill)
+            for name in users:
+                if isinstance(filled, Failure):
+                    job.failures[name] = filled
                     del job.pipelines[name]
                 else:
-                    job.pipelines[name] = given[name].ending_in(filled[index], digest)
+                    job.pipelines[name] = filled[name]
     return {name: groups[name] for name in given if name in groups}
 
 
@@ -309,10 +298,38 @@ def _summarise(job: ParticipantJob, *_: Any) -> ParticipantOutcome:
     return outcome
 
 
-def _others_of(members: dict[str, Contribution], name: str) -> list[str]:
-    """Name all participants who have none of this one's epochs."""
+def _fit_everyone(
+    users: dict[str, KeyedPipeline], roster: Any, names: list[str], y: Any
+) -> dict[str, Any]:
+    """Fit each group model on all of these participants, if there are any."""
+    if not names:
+        return {}
+    everyone, column = roster.match(names), y if isinstance(y, str) else None
+    found = {name: _find(own.last, _needs_group)[0] for name, own in users.items()}
+    return {
+        name: clone(_group_model(model))._fit_members(everyone, column)
+        for name, model in found.items()
+    }
+
+
+def _fill(
+    name: str,
+    users: dict[str, KeyedPipeline],
+    members: dict[str, Contribution],
+    fill: Any,
+) -> dict[str, KeyedPipeline] | Failure:
+    """Give a participant's models all members who have none of the same epochs."""
     epochs = members[name].epochs
-    return [other for other, own in members.items() if epochs.isdisjoint(own.epochs)]
+    others = [n for n in members if n != name and epochs.isdisjoint(members[n].epochs)]
+    digest = fingerprint([members[other].digest for other in others])
+    try:
+        lasts = fill(name, others, [own.last for own in users.values()])
+    except ValueError as error:
+        return Failure.of(error)
+    return {
+        n: users[n].ending_in(last, digest)
+        for n, last in zip(users, lasts, strict=True)
+    }
 
 
 def _fill_groups(

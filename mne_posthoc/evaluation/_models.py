@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 
 from .._arrays._pipelines import flat_steps
 from .._text import listing
 from ..features import EpochsVectorizer
-from ._adapters import check_not_wrapped, count_cleaning, needs_matrix
+from ._adapters import check_not_wrapped, count_cleaning, name_of_last, needs_matrix
 from ._cache import fingerprint
 
 
@@ -71,7 +70,7 @@ def name_models(models: Any) -> dict[str, Any]:
     """Name the models as given, or after their classes."""
     if not isinstance(models, Mapping):
         given = list(models) if isinstance(models, list | tuple) else [models]
-        names = [type(m[-1] if isinstance(m, Pipeline) else m).__name__ for m in given]
+        names = [name_of_last(model) for model in given]
         if len(set(names)) < len(names):
             raise ValueError("Several models are of one class. Name them, in a dict.")
         models = dict(zip(names, given, strict=True))

@@ -61,12 +61,10 @@ def noting(notes: list[str]) -> Iterator[None]:
 
 def attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
     """Return the result or the failure, and the warnings."""
-    notes: list[str] = []
     try:
-        with noting(notes):
-            return work(*arguments), notes
+        return _noted(work, *arguments)
     except Exception as error:
-        return Failure.of(error), notes
+        return Failure.of(error), []
 
 
 def repeat(
@@ -83,8 +81,8 @@ def repeat(
     return [value for value, _ in done]
 
 
-def _noted(work: Callable[[Any], Any], draw: Any) -> tuple[Any, list[str]]:
+def _noted(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
     """Return the result and the warnings."""
     notes: list[str] = []
     with noting(notes):
-        return work(draw), notes
+        return work(*arguments), notes

@@ -95,9 +95,8 @@ def load(source: Any, y: Any, groups: Any, *, classify: bool) -> Participant:
         )
     if groups is not None:
         read_groups(stack, groups, len(values))  # checks them; folds need the values
-        groups = np.ravel(
-            metadata_columns(stack, groups) if isinstance(groups, str) else groups
-        )
+        given = metadata_columns(stack, groups) if isinstance(groups, str) else groups
+        groups = np.ravel(given)
     epochs = stack.parts[0] if len(stack.parts) == 1 else stack.to_epochs()
     target = names[0] if names else None
     classes = labels if classify else None

@@ -52,8 +52,6 @@ class ParticipantOutcome:
 
     name: str
     failures: dict[str, Failure]
-    y: Array | None = None
-    classes: Array | None = None
     record: ParticipantRecord | None = None
     tests: list[Array] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
@@ -160,8 +158,7 @@ def cross_validate(
         key = job.cache.folder and fingerprint(vars(participant), options)
     except Exception as error:
         return failed(job, error)
-    outcome.y, outcome.classes = participant.y, participant.classes
-    outcome.record = _describe(participant, plan)
+    outcome.record = _describe(participant, plan, job.metric)
     outcome.tests = [test for _, test in plan.folds]
     paths = {name: job.cache.path(key, p.keys[-1]) for name, p in pipelines.items()}
     cached = {name: job.cache.read(path) for name, path in paths.items()}
@@ -210,7 +207,9 @@ def cross_validate(
     return outcome
 
 
-def _describe(participant: Participant, plan: OuterFolds) -> ParticipantRecord:
+def _describe(
+    participant: Participant, plan: OuterFolds, metric: Metric
+) -> ParticipantRecord:
     """Keep what a report needs to know of the data and the folds."""
     epochs, y = participant.epochs, participant.y
     classes = [] if participant.classes is None else participant.classes.tolist()
@@ -227,6 +226,7 @@ def _describe(participant: Participant, plan: OuterFolds) -> ParticipantRecord:
         times,
         epochs.baseline,
         *folds,
+        chance=metric.chance(y, participant.classes),
     )
 
 

@@ -5,15 +5,11 @@ from typing import Any
 
 import mne
 import pandas as pd
-from sklearn.pipeline import Pipeline
 
-from .._arrays._pipelines import flat_steps
 from .._estimator._declaration import name_steps
 from .._text import joined
-from ..evaluation._adapters import describe_cleaning
-from ..features import EpochsVectorizer
+from ..evaluation._adapters import describe_cleaning, foreign_steps, has_own_steps
 from ..io._results._analysis import Results
-from ..preprocessing._base import Step
 from ..viz._cleaning import TITLES, cleaning_panels, draw_panel
 from . import _html
 
@@ -102,22 +98,16 @@ def say_cleaning(results: Results) -> str:
 
 def foreign_cleaning(results: Results) -> str:
     """Name the steps of the preprocessor that are not from this package, if any."""
-    steps = flat_steps(results.records.preprocessor)
-    if names := [name_steps(step) for _, step in steps if not isinstance(step, Step)]:
+    if names := [*map(name_steps, foreign_steps(results.records.preprocessor))]:
         return f"Every model had {joined(names)} in its preprocessing."
     return ""
 
 
 def is_uncleaned(results: Results) -> bool:
     """Tell whether it is certain that no step changed the epochs before the decoder."""
-    model = results.records.given[results.model]
-    chains = [model, *model.get_params().values()]
-    firsts = [
-        chain[0] for chain in chains if isinstance(chain, Pipeline) and len(chain) > 1
-    ]
     steps = (step for own in results.fits.values() for step in own.cleaning)
     return (
-        all(isinstance(step, EpochsVectorizer) for step in firsts)
+        not has_own_steps(results.records.given[results.model])
         and not any(step["ran"] and step["kind"] != "Crop" for step in steps)
         and not foreign_cleaning(results)
     )

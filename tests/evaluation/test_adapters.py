@@ -8,6 +8,7 @@ from sklearn.pipeline import make_pipeline
 from mne_posthoc import GroupRegressor, PostHocRegressor, TimeResolvedRegressor
 from mne_posthoc.evaluation import NoLabels, make_baseline
 from mne_posthoc.evaluation._adapters import declare, name_model
+from mne_posthoc.evaluation._study import records_of
 from mne_posthoc.preprocessing import Baseline
 
 
@@ -41,6 +42,18 @@ def test_a_wrapper_has_the_values_of_its_model_but_not_the_hooks(group):
     for wrapper in (search, FrozenEstimator(search.best_estimator_)):
         assert declare(wrapper).window == inner.window
         assert not declare(wrapper).shuffles_at_once
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_each_result_has_a_declaration_also_from_the_cache(group, run, tmp_path, refit):
+    for _ in range(2):
+        study = run(
+            group[0], {"m": PostHocRegressor()}, "y", refit=refit, cache_dir=tmp_path
+        )
+        found = records_of(study).models["m"]["sub-01"].declaration
+        assert found.pattern_axes == ("channel", "time")
+        assert "post-hoc" in found.methods[0]
+        assert len(found.epoch_weights) == (36 if refit else 24)
 
 
 def test_the_baseline_is_put_in_words():

@@ -32,6 +32,11 @@ def test_template_never_includes_the_participant(group, model, run):
     assert isinstance(model.pattern[0].evoked, GrandAverage)
 
 
+def test_nor_one_who_has_some_of_their_epochs(group, model, run):
+    study = run([*group[:2], group[0][:20]], {"m": model}, "y", cv=2, keep_models=True)
+    assert_allclose(template_of(study, "sub-01").data, initial(group[1]).data)
+
+
 def test_channels_are_averaged_by_name(group, model, run):
     group[1].reorder_channels(group[1].ch_names[::-1])
     group[2].info["bads"] = group[2].ch_names[:1]
