@@ -11,8 +11,10 @@ from scipy import linalg
 from .._arrays._context import Context
 from .._arrays._reference import declares_reference, find_reference
 from .._typing import Array
+from ..linear.noise._basis import spatial_scatter
+from ..linear.noise._covariance import DenseNoise
 
-ROUNDING = 1e-10  # of a variance: what a single-precision file leaves of a zero
+ZERO_VARIANCE = 1e-10  # of a variance: what a single-precision file leaves of a zero
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,18 @@ class Cleaning:
 def find_cleaning(context: Context, channels: Array, samples: Array) -> Cleaning:
     """Read the steps from the data, as far as they show in these channels and times."""
     assert context.info is not None
-    kinds, scatter = np.array(context.info.get_channel_types()), _scatter(context)
+    kinds = np.array(context.info.get_channel_types())
+    scatter = spatial_scatter(context.data * context.scale)
     reference, span = np.eye(len(kinds)), np.eye(len(kinds))
     if (eeg := channels & (kinds == "eeg")).any():
         block = np.ix_(eeg, eeg)
         is_declared = declares_reference(context.info)
-        weights = find_reference(scatter[block], is_declared, ROUNDING)
+        weights = find_reference(scatter[block], is_declared, ZERO_VARIANCE)
         reference[block] -= 0.0 if weights is None else weights
     # With few samples, a low rank says nothing about the cleaning.
     if (len(context.data) - 1) * context.data.shape[2] > 4 * len(kinds):
         block = np.ix_(channels, channels)
-        span[block] = _span(scatter[block], kinds[channels])
+        span[block] = _span_projector(scatter[block], kinds[channels])
     baseline = np.eye(len(samples))
     if len(samples) > 1 and (before := _baseline(context) & samples).any():
         baseline -= np.outer(before, samples) / before.sum()
@@ -62,29 +65,22 @@ def estimate_reference(values: Array, context: Context, eeg: Array) -> Array:
     The data show how the mean over channels follows from the differences between them,
     which no reference changes.
     """
-    scatter = _scatter(context)[np.ix_(eeg, eeg)]
+    scatter = spatial_scatter(context.data * context.scale)[np.ix_(eeg, eeg)]
     centring = np.eye(len(scatter)) - 1 / len(scatter)
     within = centring @ scatter @ centring
-    within.flat[:: len(within) + 1] += 1e-2 * np.trace(within) / len(within)
-    slopes = linalg.solve(within, centring @ scatter.mean(axis=1), assume_a="pos")
+    noise = DenseNoise(within, 1e-2 * np.trace(within) / len(within))
+    slopes = noise.solve(centring @ scatter.mean(axis=1))
     values = centring @ values
     return values + slopes @ values
 
 
-def _scatter(context: Context) -> Array:
-    """Return the scatter between channels, in sensor units."""
-    data = (context.data * context.scale).transpose(1, 0, 2)
-    data = data.reshape(len(data), -1)
-    return data @ data.T
-
-
-def _span(scatter: Array, kinds: Array) -> Array:
+def _span_projector(scatter: Array, kinds: Array) -> Array:
     """Return the projector on the data's span, orthogonal within a channel type."""
     size = np.empty(len(kinds))
     for kind in set(kinds):
         size[kinds == kind] = np.sqrt(np.diag(scatter)[kinds == kind].mean()) or 1.0
     variances, vectors = linalg.eigh(scatter / np.outer(size, size))
-    absent = vectors[:, variances < ROUNDING]
+    absent = vectors[:, variances < ZERO_VARIANCE]
     return np.eye(len(size)) - (absent * size[:, None]) @ (absent.T / size)
 
 
@@ -96,6 +92,6 @@ def _baseline(context: Context) -> Array:
         if before.any() and not before.all():
             part = context.data[..., before] * context.scale[:, before]
             left = np.mean(part.mean(axis=2) ** 2, axis=0)
-            if np.all(left <= ROUNDING * np.mean(part**2, axis=(0, 2))):
+            if np.all(left <= ZERO_VARIANCE * np.mean(part**2, axis=(0, 2))):
                 return before
     return np.zeros(len(context.times), bool)

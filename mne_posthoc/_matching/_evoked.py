@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 from mne.utils import logger
-from scipy import linalg, signal
+from scipy import signal
 from scipy.interpolate import CubicSpline
 
 from .._arrays._context import Context
 from .._arrays._reference import declares_reference, find_reference
 from .._text import listing
 from .._typing import Array
+from ..linear.noise._basis import spatial_scatter
+from ..linear.noise._covariance import DenseNoise
 from . import _conform
-from ._transfer import carry, electrode_directions, interpolate_eeg
+from ._transfer import carry_through_head, electrode_directions, interpolate_eeg
 
 _MEG = ("mag", "grad")
 
@@ -206,7 +208,7 @@ def match_channels(
     if not is_carried and forward is None:
         origin, goal = origin & _is_placed(source), goal & _is_placed(info)
     if origin.any() and goal.any():
-        result[goal] = carry(
+        result[goal] = carry_through_head(
             values[origin], part(source, origin), part(info, goal), forward
         )
         notes.append(
@@ -258,7 +260,7 @@ def _has_own_reference(
     if is_same_cap and declares_reference(context.info):
         return False
     eeg = values[np.array(source.get_channel_types()) == "eeg"]
-    return find_reference(eeg @ eeg.T, True, _conform.ROUNDING) is not None
+    return find_reference(eeg @ eeg.T, True, _conform.ZERO_VARIANCE) is not None
 
 
 def amplitude_filter(shape: Array, context: Context, channels: Array) -> Array:
@@ -272,19 +274,15 @@ def amplitude_filter(shape: Array, context: Context, channels: Array) -> Array:
     channels = channels & (size > 0)
     size = size[channels, None]
     data = data[:, channels] / size
-    solved = _solve(
-        data.transpose(1, 0, 2).reshape(len(size), -1), shape[channels] / size
-    )
+    solved = _loaded(spatial_scatter(data)).solve((shape[channels] / size).T).T
     if shape.shape[1] > 1:
-        solved = _solve(data.reshape(-1, data.shape[2]).T, solved.T).T
+        series = data.reshape(-1, data.shape[2])
+        solved = _loaded(series.T @ series).solve(solved)
     weights = np.zeros(shape.shape)
     weights[channels] = solved / size
     return weights
 
 
-def _solve(rows: Array, vectors: Array) -> Array:
-    """Apply the inverse of the loaded covariance between rows."""
-    scatter = rows @ rows.T
-    scatter *= len(scatter) / np.trace(scatter)
-    scatter.flat[:: len(scatter) + 1] += _LOADING
-    return linalg.solve(scatter, vectors, assume_a="pos")
+def _loaded(scatter: Array) -> DenseNoise:
+    """Bring a scatter to unit variance, and add the loading to its diagonal."""
+    return DenseNoise(scatter * len(scatter) / np.trace(scatter), _LOADING)

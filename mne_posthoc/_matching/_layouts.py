@@ -9,6 +9,7 @@ from .._arrays._context import Context
 from .._arrays._layout import Layout
 from .._text import listing
 from .._typing import Array
+from ..linear.noise._basis import spatial_scatter
 from ._conform import estimate_reference, find_cleaning
 from ._evoked import find_by_name, match_channels, match_times
 
@@ -110,9 +111,8 @@ def conform_map(mapping: LayoutMap, covariance: Array, context: Context) -> Layo
     cleaning = find_cleaning(context, mapping.channels, mapping.samples)
     space = mapping.space.copy()
     if eeg.sum() > 2 and np.array_equal(cleaning.reference, np.eye(len(eeg))):
-        own = (context.data * context.scale)[:, eeg]
         theirs = common_share(space[eeg] @ covariance @ space[eeg].T)
-        ours = common_share(np.tensordot(own, own, ([0, 2], [0, 2])))
+        ours = common_share(spatial_scatter((context.data * context.scale)[:, eeg]))
         if references_differ([theirs, ours]) and ours < theirs:
             space = mapping.with_average_reference(eeg).space
         elif references_differ([theirs, ours]):

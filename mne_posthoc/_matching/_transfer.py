@@ -17,14 +17,14 @@ from .._arrays._layout import Layout
 from .._text import listing
 from .._typing import Array
 
-_CENTRE, _RADIUS = np.array([0.0, 0.0, 0.04]), 0.095  # of an average head
+_HEAD_CENTRE, _HEAD_RADIUS = np.array([0.0, 0.0, 0.04]), 0.095  # of an average head
 _FEWEST_TO_INTERPOLATE = 4
 _FARTHEST = np.deg2rad(60)  # from the nearest electrode; beyond that a spline guesses
 
 _SPARSE_UPDATES = 40
 
 
-def fit_sphere(points: Array) -> tuple[Array, float]:
+def _head_sphere(points: Array) -> tuple[Array, float]:
     """Return the centre and radius of a head; an average one if the points are few."""
     points = points[np.isfinite(points).all(axis=1)]
     if len(points) >= 8 and np.linalg.svd(points - points.mean(0))[1][-1] > 0.03:
@@ -33,7 +33,7 @@ def fit_sphere(points: Array) -> tuple[Array, float]:
         radius = float(np.linalg.norm(points - centre, axis=1).mean())
         if 0.04 < radius < 0.13:
             return centre, radius
-    return _CENTRE, _RADIUS
+    return _HEAD_CENTRE, _HEAD_RADIUS
 
 
 def electrode_directions(info: mne.Info) -> Array:
@@ -50,7 +50,7 @@ def electrode_directions(info: mne.Info) -> Array:
         places = {key.lower(): place for key, place in standard.items()}
         lost, cap = np.full(3, np.nan), np.array(list(places.values()))
         positions = np.array([places.get(n.lower(), lost) for n in info["ch_names"]])
-    positions = positions - fit_sphere(cap)[0]
+    positions = positions - _head_sphere(cap)[0]
     return positions / np.linalg.norm(positions, axis=1, keepdims=True)
 
 
@@ -63,7 +63,7 @@ def interpolate_eeg(values: Array, source: Array, target: Array) -> Array:
         return result
     near = (np.nan_to_num(target) @ source.T).max(axis=1) > np.cos(_FARTHEST)
     if near.any():
-        points = _RADIUS * np.concatenate([source, target[near]])
+        points = _HEAD_RADIUS * np.concatenate([source, target[near]])
         info = mne.create_info(len(points), 1.0, "eeg")
         for channel, point in zip(info["chs"], points, strict=True):
             channel["loc"][:3] = point
@@ -173,7 +173,7 @@ def transfer_template(
     rows = _sensors(evoked.info, "The template", "bads")
     source = mne.pick_info(evoked.info, rows, verbose="error")
     target = mne.pick_info(info, _sensors(info, "info", []), verbose="error")
-    values = carry(evoked.data[rows], source, target, forward, snr)
+    values = carry_through_head(evoked.data[rows], source, target, forward, snr)
     target = _bare(target, evoked.info["sfreq"])
     layout = Layout(values.shape, values.shape, rows, 0, target, evoked.times)
     result = to_evoked(values, layout, evoked.comment, nave=evoked.nave)
@@ -182,7 +182,7 @@ def transfer_template(
     return result
 
 
-def carry(
+def carry_through_head(
     values: Array,
     source: mne.Info,
     target: mne.Info,
@@ -190,10 +190,10 @@ def carry(
     snr: float = 5.0,
 ) -> Array:
     """Return what one set of sensors reads when another reads these rows."""
-    gain, wanted = (_lead_field(info, forward) for info in (source, target))
+    gain, wanted = (_sensor_gain(info, forward) for info in (source, target))
     kinds = np.array(source.get_channel_types())
     # The template's reference and projectors act on its lead field too.
-    cleaning = _projector(source)
+    cleaning = _applied_projectors(source)
     if (is_eeg := kinds == "eeg").any():
         cleaning[is_eeg] -= cleaning[is_eeg].mean(axis=0)
     gain = cleaning @ gain
@@ -213,7 +213,7 @@ def _sensors(info: mne.Info, what: str, exclude: str | list) -> Array:
     return picks
 
 
-def _projector(info: mne.Info) -> Array:
+def _applied_projectors(info: mne.Info) -> Array:
     """Return the projectors that have been applied, as one matrix."""
     vectors = []
     for projector in info["projs"]:
@@ -257,7 +257,7 @@ def _bare(info: mne.Info, sfreq: float) -> mne.Info:
     return bare
 
 
-def _lead_field(info: mne.Info, forward: mne.Forward | None) -> Array:
+def _sensor_gain(info: mne.Info, forward: mne.Forward | None) -> Array:
     """Return the (n_channels, n_sources) gain, from the user's model or a sphere."""
     names = np.array(info["ch_names"])
     if forward is None:
@@ -283,7 +283,7 @@ def _sphere_gain(info: mne.Info) -> Array:
     if is_eeg.any():
         cap = mne.pick_info(info, np.flatnonzero(is_eeg), verbose="error")
         places[is_eeg] = 0.0
-        places[is_eeg, :3] = _RADIUS * electrode_directions(cap)
+        places[is_eeg, :3] = _HEAD_RADIUS * electrode_directions(cap)
     if (is_lost := np.isnan(places).any(axis=1)).any():
         raise ValueError(
             f"The channels {listing(np.array(info['ch_names'])[is_lost])} have no "
@@ -299,7 +299,7 @@ def _sphere_gain(info: mne.Info) -> Array:
     to_sphere = np.eye(4)
     if info["dev_head_t"] is not None:
         to_sphere = info["dev_head_t"]["trans"].astype(float)
-        to_sphere[:3, 3] -= fit_sphere(np.reshape(scalp, (-1, 3)))[0]
+        to_sphere[:3, 3] -= _head_sphere(np.reshape(scalp, (-1, 3)))[0]
     coils = tuple(int(channel["coil_type"]) & 0xFFFF for channel in info["chs"])
     kinds = tuple(info.get_channel_types())
     return _cached_gain(kinds, coils, places.tobytes(), to_sphere.tobytes())
@@ -322,7 +322,7 @@ def _cached_gain(kinds: tuple, coils: tuple, places: bytes, to_sphere: bytes) ->
         space = mne.setup_volume_source_space(pos={"rr": grid, "nn": normals})
         # MEG needs no scalp, and a helmet may reach inside that of an average head.
         for is_eeg in {kind == "eeg" for kind in kinds}:
-            sphere = mne.make_sphere_model((0, 0, 0), _RADIUS if is_eeg else None)
+            sphere = mne.make_sphere_model((0, 0, 0), _HEAD_RADIUS if is_eeg else None)
             solution = mne.make_forward_solution(
                 info, None, space, sphere, meg=not is_eeg, eeg=is_eeg
             )["sol"]

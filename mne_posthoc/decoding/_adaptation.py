@@ -15,7 +15,7 @@ from ..linear._coding import Coding
 from ..linear._fit import Solution
 from ..linear.noise._covariance import CovarianceModel, invert_gain
 from ..linear.noise._stationary import StationaryCovariance
-from ._modifications import prepare_modifications
+from ._modifications import resolve_auto
 
 
 @stored("mne_posthoc.Adaptation")
@@ -124,7 +124,7 @@ class Adaptation:
             unit_gain = np.linalg.pinv(filters @ pattern.T) @ filters
         else:
             context = Context(layout, standard.epochs, self.scale)
-            model, _, _ = prepare_modifications(cov, None, context)
+            model = resolve_auto("posthoc", layout, cov).covariance(context)
             filters = model.solve(model.rotate(standard.rows), self.values, pattern)
             unit_gain = invert_gain(filters @ pattern.T) @ filters
         return self.response.T @ unit_gain / self.scale.ravel(), standard.mean

@@ -18,7 +18,6 @@ from .._estimator._outputs import Outputs
 from .._matching._evoked import Matched, match_evoked
 from .._storage import stored
 from .._typing import Array
-from ..covariance import SpatioTemporal
 from ..linear._calibration import centre
 from ..linear._coding import code_targets
 from ..linear._parameters import is_auto
@@ -26,7 +25,7 @@ from ..linear._plan import plan_by_size
 from ..linear._tuner import Tuner, output_power
 from ..linear.noise._covariance import invert_gain
 from ._inner_cv import plan_folds_of
-from ._modifications import prepare_modifications
+from ._modifications import resolve_auto
 
 _FEWEST_EPOCHS = 4
 _DEFLATIONS = 2
@@ -184,8 +183,8 @@ class Beamformer(TransformerMixin, FilterModel):
                 "so no filter can tell them apart. Leave out those that follow from "
                 "the others."
             )
-        cov = _cautious() if is_auto(self.cov) else self.cov
-        covariance, chain, space = prepare_modifications(cov, None, context)
+        chosen = resolve_auto("beamformer", context.layout, self.cov)
+        covariance, chain, space = chosen.prepare(context)
         rotated = covariance.rotate(context.data.reshape(n, -1))
 
         order = code_targets(np.tile(np.arange(n, dtype=float)[:, None], q))
@@ -210,7 +209,7 @@ class Beamformer(TransformerMixin, FilterModel):
         filters = covariance.solve(rotated, values, scaled)
         for _ in range(_DEFLATIONS if is_auto(self.cov) else 0):
             noise = _without_outputs(context.data, filters)
-            covariance = cov._prepare(replace(context, data=noise))
+            covariance = chosen.covariance(replace(context, data=noise))
             rotated = covariance.rotate(noise.reshape(n, -1))
             filters = covariance.solve(rotated, values, scaled)
         filters = invert_gain(filters @ scaled.T) @ filters
@@ -232,11 +231,6 @@ class Beamformer(TransformerMixin, FilterModel):
             between conditions does not.
         """
         return self._apply(X)
-
-
-def _cautious() -> SpatioTemporal:
-    """Return the covariances that cannot null a signal which is near the template."""
-    return SpatioTemporal(alpha=(0.3, 1.0), gamma=1.0)
 
 
 def _without_outputs(data: Array, filters: Array) -> Array:

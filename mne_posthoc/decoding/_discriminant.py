@@ -12,14 +12,18 @@ that epoch's label, and either would drag the pooled ROC curve below chance.
 import numpy as np
 from scipy import linalg
 from scipy.special import expit
+from sklearn.utils import gen_batches
 
 from .._typing import Array
 from ..linear._bayesian_logistic import logistic_mode
+from ..linear.noise._basis import spatial_scatter
+from ..linear.noise._covariance import DenseNoise
 
 # Enough to keep rank-deficient and separable data finite.
 _LEAST_SHRINKAGE = 1e-7
 # One Newton step is trusted while it moves the log odds less than this (RMS).
 _SMALL_STEP = 0.2
+_EPOCHS_AT_ONCE = 64  # bounds the memory
 
 
 def as_samples(data: Array) -> Array:
@@ -30,11 +34,11 @@ def as_samples(data: Array) -> Array:
 def ledoit_wolf_shrinkage(data: Array, counts: Array) -> float:
     """Estimate the shrinkage, with epochs and not samples as the independent units."""
     (n_epochs, n_channels, n_times), total = data.shape, counts.sum()
-    covariance = _scatter(data, counts) / (total * n_times)
+    covariance = spatial_scatter(data, counts) / total
     size = np.sum(covariance**2)
     spread = size - np.trace(covariance) ** 2 / n_channels
     each = 0.0
-    for rows in _blocks(n_epochs):
+    for rows in gen_batches(n_epochs, _EPOCHS_AT_ONCE):
         block = data[rows]
         products = block.mT @ block if n_times < n_channels else block @ block.mT
         each += counts[rows] @ np.sum(products**2, axis=(1, 2))
@@ -42,10 +46,9 @@ def ledoit_wolf_shrinkage(data: Array, counts: Array) -> float:
     return float(np.clip(error / spread, 0, 1)) if spread > 0 else 1.0
 
 
-def _scatter(data: Array, counts: Array) -> Array:
-    """Return the weighted sum of the samples' products between channels."""
-    samples = as_samples(data * np.sqrt(counts)[:, None, None])
-    return samples.T @ samples
+def _sample_noise(data: Array, ridge: float, counts: Array | None = None) -> DenseNoise:
+    """Factorise the scatter of the samples, plus the ridge."""
+    return DenseNoise(spatial_scatter(data, counts) * data.shape[2], ridge)
 
 
 def label_variance(y: Array, counts: Array) -> float:
@@ -65,9 +68,8 @@ def fit_lda(data: Array, y: Array, ridge: float, counts: Array) -> tuple[Array, 
     members = counts * (y == [[0], [1]])
     totals = members.sum(axis=1)
     means = members @ data.mean(axis=2) / totals[:, None]
-    scatter = _scatter(data - means[y][:, :, None], counts)
-    root = linalg.cho_factor(scatter + ridge * np.eye(data.shape[1]))
-    weights = totals.sum() * data.shape[2] * linalg.cho_solve(root, means[1] - means[0])
+    noise = _sample_noise(data - means[y][:, :, None], ridge, counts)
+    weights = totals.sum() * data.shape[2] * noise.solve(means[1] - means[0])
     return weights, np.log(totals[1] / totals[0]) - weights @ means.mean(axis=0)
 
 
@@ -91,16 +93,14 @@ def lda_left_out(data: Array, labels: Array, ridge: float) -> Array:
     classes. No label enters it, so another labelling costs only matrix products.
     """
     n_epochs, n_channels, n_times = data.shape
-    samples = as_samples(data)
-    root = np.linalg.cholesky(samples.T @ samples + ridge * np.eye(n_channels))
-    white = linalg.lapack.dtrtri(root, lower=True)[0] @ data
+    white = _sample_noise(data, ridge).whiten(np.eye(n_channels)).T @ data
     means, centred = white.mean(axis=2), labels - labels.mean(axis=0)
     total = means.T @ centred  # (n_channels, n_labellings)
     scores = np.empty(labels.shape)
-    for rows in _blocks(n_epochs):
+    for rows in gen_batches(n_epochs, _EPOCHS_AT_ONCE):
         factor = _downdate(_removed(white[rows], n_epochs))
         test = means[rows] * n_epochs / (n_epochs - 1)
-        solved = _solve(factor, test)
+        solved = _solve_downdated(factor, test)
         # Without the epoch, total loses label * test. The scatter's inverse is the
         # inner product in which the rest is multiplied by test, and by itself.
         label, cross = centred[rows], solved @ total
@@ -117,9 +117,8 @@ def lda_held_out(
     """Score test epochs as :func:`lda_left_out` does, for each labelling."""
     means = train.mean(axis=2)
     centre = np.average(means, 0, counts)
-    scatter = _scatter(train - centre[:, None], counts) + ridge * np.eye(len(centre))
     total = (counts * means.T) @ (labels - np.average(labels, 0, counts))
-    weights = linalg.cho_solve(linalg.cho_factor(scatter), total)
+    weights = _sample_noise(train - centre[:, None], ridge, counts).solve(total.T).T
     variance = np.sum(weights * total, axis=0) / (counts.sum() * train.shape[2])
     return per_deviation((test.mean(axis=2) - centre) @ weights, variance)
 
@@ -134,7 +133,10 @@ def logistic_left_out(data: Array, y: Array, ridge: float) -> Array:
     probability = expit(design @ weights).reshape(n_epochs, 1, n_times)
     gradients = np.sum(white * (y[:, None, None] - probability), axis=2)
     curved = white * np.sqrt(probability * (1 - probability))
-    parts = [_solve(_downdate(curved[r]), gradients[r]) for r in _blocks(n_epochs)]
+    parts = [
+        _solve_downdated(_downdate(curved[r]), gradients[r])
+        for r in gen_batches(n_epochs, _EPOCHS_AT_ONCE)
+    ]
     steps = np.concatenate(parts) @ inverse_root
     scatter = design.T @ design
     left_out = weights - steps
@@ -163,11 +165,6 @@ def _logistic_problem(data: Array, y: Array, penalty: float) -> tuple[Array, ...
     return np.c_[samples, np.ones(len(samples))], y.repeat(data.shape[2]), precision
 
 
-def _blocks(n_epochs: int) -> list[slice]:
-    """Cut the epochs into blocks, to bound the memory."""
-    return [slice(start, start + 64) for start in range(0, n_epochs, 64)]
-
-
 def _removed(data: Array, n_epochs: int) -> Array:
     """Return each epoch's Z: without the epoch, and centred anew, scatter loses ZZ'."""
     shift = np.sqrt(data.shape[2] / (n_epochs - 1)) * data.mean(axis=2, keepdims=True)
@@ -183,6 +180,6 @@ def _downdate(removed: Array) -> Array:
     return np.linalg.solve(root, rows)
 
 
-def _solve(factor: Array, vectors: Array) -> Array:
+def _solve_downdated(factor: Array, vectors: Array) -> Array:
     """Multiply each vector by its I + F'F."""
     return vectors + (factor.mT @ (factor @ vectors[:, :, None]))[:, :, 0]

@@ -1,9 +1,9 @@
-"""From the arguments ``cov`` and ``pattern`` to what the tuner takes."""
+"""From the arguments ``cov``, ``pattern`` and ``robust`` to what a fit does."""
 
 import warnings
 from collections import Counter
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.base import clone
@@ -12,8 +12,7 @@ from .._arrays._context import Context
 from .._arrays._layout import Layout
 from .._arrays._scaling import Standardised
 from .._typing import Array
-from ..covariance import Shrinkage, SpatioTemporal
-from ..covariance._modifiers import CovarianceModifier
+from ..covariance._modifiers import CovarianceModifier, Shrinkage, SpatioTemporal
 from ..linear._coding import Coding
 from ..linear._parameters import PatternChain, SearchSpace, is_auto
 from ..linear.noise._components import Noise
@@ -22,91 +21,178 @@ from ..linear.noise._stationary import StationaryCovariance
 from ..patterns import Denoise, PatternModifier
 from ..patterns._base import FunctionModifier
 
+_STATIONARY_IN_WORDS = (
+    "The covariance was a mixture of the sample covariance, a tapered block-Toeplitz "
+    "matrix (Sosulski & Tangermann, 2022) and a model of independent spatial "
+    "components, in shares set by the size of the data."
+)
 
-def has_time_axis(layout: Layout) -> bool:
-    """Tell whether an epoch has channels and more than one sample."""
-    return len(layout.shape) == 2 and layout.shape[1] > 1
 
+@dataclass(frozen=True)
+class Modifications:
+    """A model's arguments, with "auto" resolved by :func:`resolve_auto`.
 
-def has_fixed_covariance(model: Any, layout: Layout) -> bool:
-    """Tell whether cov="auto" is the covariance with nothing to tune.
-
-    That one shrinks little, which suits a pattern that comes from the data alone. A
-    user's prior may be off, and then the shrinkage has to be tuned to make up for it.
+    Attributes
+    ----------
+    cov : covariance modification | None
+    steps : list
+        Fresh copies of the pattern modifications.
+    robust : bool
+        Whether noisy epochs are weighed down.
+    is_fixed : bool
+        Whether the method's own covariance, with nothing to tune, replaces ``cov``.
+    denoises_by_sample : bool
+        Whether ``PosteriorBySample`` comes before the steps.
     """
-    steps = [type(step) for step in _steps(model.pattern, True)]
-    return is_auto(model.cov) and has_time_axis(layout) and steps == [Denoise]
+
+    cov: Any
+    steps: list[Any]
+    robust: bool
+    is_fixed: bool
+    denoises_by_sample: bool
+
+    @property
+    def denoises(self) -> bool:
+        """Whether the pattern is shrunk wherever noise can explain it."""
+        return self.denoises_by_sample or any(
+            isinstance(step, Denoise) for step in self.steps
+        )
+
+    @property
+    def has_priors(self) -> bool:
+        """Whether more is done to the pattern than that."""
+        return any(type(step) is not Denoise for step in self.steps)
+
+    def describe(self) -> list[str]:
+        """Say in a sentence what each modification does in a post-hoc model."""
+        # Not inherited: a subclass may do anything.
+        sentences = [
+            vars(type(part)).get("_sentence", f"{type(part).__name__} was applied.")
+            for part in [self.cov, *self.steps]
+            if part is not None
+        ]
+        return [_STATIONARY_IN_WORDS, *sentences[1:]] if self.is_fixed else sentences
+
+    def measure_noise(
+        self, standard: Standardised, coding: Coding
+    ) -> tuple[Array, Noise | None, StationaryCovariance | None]:
+        """Return the epoch weights, the noise and the fixed covariance, if needed."""
+        if not (self.robust or self.is_fixed):
+            return np.ones(standard.n_labelled), None, None
+        components = standard.components(self.robust)
+        components.take_out_signal(coding.columns)
+        covariance = StationaryCovariance(components) if self.is_fixed else None
+        return components.weights, components.noise, covariance
+
+    def covariance(self, context: Context) -> CovarianceModel:
+        """Prepare ``cov`` for this data."""
+        if self.cov is None:
+            return unmodified(context.layout.n_features)
+        if not isinstance(self.cov, CovarianceModifier):
+            raise TypeError(
+                "cov must be 'auto', None or an instance from mne_posthoc.covariance, "
+                f"such as Kronecker(); got {self.cov!r}. Put an mne.Covariance inside "
+                "NoisePrior."
+            )
+        return self.cov._prepare(context)
+
+    def prepare(
+        self, context: Context, fixed: StationaryCovariance | None = None
+    ) -> tuple[CovarianceModel, PatternChain, SearchSpace]:
+        """Prepare all for this data. ``fixed`` is from :meth:`measure_noise`."""
+        if fixed is None:
+            model = self.covariance(context)
+        else:
+            model = fixed_covariance(fixed, asdict(fixed.shares))
+        parameters = [step.prepare(context) for step in self.steps]
+        labels = [f"{type(self.cov).__name__}.{own.name}" for own in model.parameters]
+        seen: Counter[str] = Counter()
+        for step, own in zip(self.steps, parameters, strict=True):
+            name = (
+                step.name if isinstance(step, FunctionModifier) else type(step).__name__
+            )
+            seen[name] += 1
+            name += f"-{seen[name]}" if seen[name] > 1 else ""
+            labels += [f"{name}.{parameter.name}" for parameter in own]
+        chain = PatternChain(self.steps, parameters)
+        space = SearchSpace(model.parameters + chain.parameters, labels)
+        first_tuned = chain.n_fixed(space.is_free[len(model.parameters) :])
+        if any(isinstance(step, Denoise) for step in self.steps[first_tuned:]):
+            warnings.warn(
+                "Denoise (or 'auto') comes after a tuned modification, where it is "
+                "slow and misjudges the noise that is left. Put it first in the list.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        return model, chain, space
 
 
-def measure_noise(
-    standard: Standardised, coding: Coding, robust: bool, factorise: bool
-) -> tuple[Array, Noise, StationaryCovariance | None]:
-    """Return the epoch weights, the noise and, if asked, the fixed covariance."""
-    components = standard.components(robust)
-    components.take_out_signal(coding.columns)
-    covariance = StationaryCovariance(components) if factorise else None
-    return components.weights, components.noise, covariance
-
-
-def prepare_modifications(
+def resolve_auto(
+    method: Literal["posthoc", "beamformer", "by_sample"],
+    layout: Layout | None,
     cov: Any,
-    pattern: Any,
-    context: Context,
-    fixed: StationaryCovariance | None = None,
-) -> tuple[CovarianceModel, PatternChain, SearchSpace]:
-    """Check the modifications, resolve "auto", and prepare copies for this data.
+    pattern: Any = None,
+    robust: Any = False,
+    has_base: bool = False,
+) -> Modifications:
+    """Decide what "auto" stands for. Without a layout, the data have times.
 
-    ``fixed`` is what cov="auto" stands for, if the caller has made it.
+    ========== ================= =============================== ===================
+    Method     If                cov="auto"                      robust="auto"
+    ========== ================= =============================== ===================
+    posthoc    there are no      ``Shrinkage()``                 False
+               times
+    posthoc    the pattern is    ``StationaryCovariance``, fixed True, but not with
+               only denoised                                     a base model
+    posthoc    otherwise         ``SpatioTemporal()``            the same if the
+                                                                 pattern is denoised
+    beamformer                   ``SpatioTemporal`` with alpha
+                                 from 0.3 and gamma=1
+    by_sample                    ``SharedNoise``, fixed          True
+    ========== ================= =============================== ===================
+
+    With any other ``cov``, robust="auto" is False. pattern="auto" is ``Denoise()``, or
+    nothing without times. For by_sample, a first "auto" is ``PosteriorBySample``.
+
+    The stationary covariance shrinks little, which suits a pattern that comes from the
+    data alone. A user's prior may be off, and then the shrinkage has to be tuned to
+    make up for it. The beamformer's cannot null a signal that is near the template.
     """
-    has_time = has_time_axis(context.layout)
+    has_time = layout is None or (len(layout.shape) == 2 and layout.shape[1] > 1)
+    by_sample = method == "by_sample"
+    items = list(pattern) if isinstance(pattern, list | tuple) else [pattern]
+    denoises_by_sample = by_sample and any(map(is_auto, items[:1]))
+    steps = _flatten_pattern(items[denoises_by_sample:], has_time)
+    is_fixed = is_default = False
     if is_auto(cov):
-        cov = SpatioTemporal() if has_time else Shrinkage()
-    if not (cov is None or isinstance(cov, CovarianceModifier)):
-        raise TypeError(
-            "cov must be 'auto', None or an instance from mne_posthoc.covariance, such "
-            f"as Kronecker(); got {cov!r}. Put an mne.Covariance inside NoisePrior."
+        if by_sample:
+            cov, is_fixed, is_default = None, True, True
+        elif method == "beamformer":
+            cov = SpatioTemporal(alpha=(0.3, 1.0), gamma=1.0)
+        elif has_time:
+            cov, is_fixed = SpatioTemporal(), [*map(type, steps)] == [Denoise]
+            is_default = not has_base and any(isinstance(s, Denoise) for s in steps)
+        else:
+            cov = Shrinkage()
+    robust = is_default if is_auto(robust) else robust
+    if not isinstance(robust, bool | np.bool_):
+        raise ValueError(f"robust must be 'auto', True or False, got {robust!r}.")
+    if robust and not (has_time or by_sample):
+        raise ValueError(
+            "robust=True needs channels and times to tell an artifact from noise. Pass "
+            "Epochs or an (n_epochs, n_channels, n_times) array, or use robust=False."
         )
-    if fixed is not None:
-        model = fixed_covariance(fixed, asdict(fixed.shares))
-    elif cov is None:
-        model = unmodified(context.layout.n_features)
-    else:
-        model = cov._prepare(context)
-    steps = _steps(pattern, has_time)
-    parameters = [step.prepare(context) for step in steps]
-    labels = [f"{type(cov).__name__}.{own.name}" for own in model.parameters]
-    seen: Counter[str] = Counter()
-    for step, own in zip(steps, parameters, strict=True):
-        name = step.name if isinstance(step, FunctionModifier) else type(step).__name__
-        seen[name] += 1
-        name += f"-{seen[name]}" if seen[name] > 1 else ""
-        labels += [f"{name}.{parameter.name}" for parameter in own]
-    chain = PatternChain(steps, parameters)
-    space = SearchSpace(model.parameters + chain.parameters, labels)
-    first_tuned = chain.n_fixed(space.is_free[len(model.parameters) :])
-    if any(isinstance(step, Denoise) for step in steps[first_tuned:]):
-        warnings.warn(
-            "Denoise (or 'auto') comes after a tuned modification, where it is slow "
-            "and misjudges the noise that is left. Put it first in the list.",
-            RuntimeWarning,
-            stacklevel=4,
-        )
-    return model, chain, space
+    return Modifications(cov, steps, bool(robust), is_fixed, denoises_by_sample)
 
 
-def denoises(pattern: Any) -> bool:
-    """Tell whether the argument ``pattern`` is or holds the default."""
-    return any(isinstance(step, Denoise) for step in _steps(pattern, True))
-
-
-def _steps(pattern: Any, has_time: bool) -> list[Any]:
-    """Flatten the argument ``pattern`` into fresh modifications."""
+def _flatten_pattern(pattern: Any, has_time: bool) -> list[Any]:
+    """Turn the argument ``pattern`` into a list of fresh modifications."""
     if pattern is None:
         return []
     if is_auto(pattern):
         return [Denoise()] if has_time else []
     if isinstance(pattern, list | tuple):
-        return [step for item in pattern for step in _steps(item, has_time)]
+        return [step for item in pattern for step in _flatten_pattern(item, has_time)]
     if isinstance(pattern, PatternModifier):
         return [clone(pattern)]
     if callable(pattern) and not isinstance(pattern, type):
@@ -116,36 +202,3 @@ def _steps(pattern: Any, has_time: bool) -> list[Any]:
         f"GaussianWindow(), a function, or a list of these; got {pattern!r}. Put an "
         "Evoked inside Template."
     )
-
-
-def is_robust(model: Any, has_time: bool) -> bool:
-    """Check a model's argument ``robust``, and resolve "auto"."""
-    if is_auto(model.robust):
-        is_default = has_time and is_auto(model.cov) and model.estimator is None
-        return is_default and denoises(model.pattern)
-    if not isinstance(model.robust, bool | np.bool_):
-        raise ValueError(f"robust must be 'auto', True or False, got {model.robust!r}.")
-    if model.robust and not has_time:
-        raise ValueError(
-            "robust=True needs channels and times to tell an artifact from noise. Pass "
-            "Epochs or an (n_epochs, n_channels, n_times) array, or use robust=False."
-        )
-    return bool(model.robust)
-
-
-def describe_modifications(cov: Any, pattern: Any, layout: Layout) -> list[str]:
-    """Say in a sentence what each modification did in a fit on this layout."""
-    has_time = has_time_axis(layout)
-    if is_auto(cov):
-        cov = SpatioTemporal() if has_time else Shrinkage()
-    # Not inherited: a subclass may do anything.
-    return [
-        vars(type(part)).get("_sentence", f"{type(part).__name__} was applied.")
-        for part in [cov, *_steps(pattern, has_time)]
-        if part is not None
-    ]
-
-
-def has_priors(pattern: Any) -> bool:
-    """Tell whether the argument ``pattern`` holds more than the denoising."""
-    return any(type(step) is not Denoise for step in _steps(pattern, True))

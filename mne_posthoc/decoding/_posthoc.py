@@ -23,16 +23,7 @@ from ._adaptation import Adaptation, check_adapt
 from ._base_estimator import class_weight_of, fit_base_model
 from ._class_shares import warn_if_shares_changed
 from ._inner_cv import plan_inner_cv
-from ._modifications import (
-    denoises,
-    describe_modifications,
-    has_fixed_covariance,
-    has_priors,
-    has_time_axis,
-    is_robust,
-    measure_noise,
-    prepare_modifications,
-)
+from ._modifications import resolve_auto
 from ._shuffled_fits import Shuffles
 
 PARAMETERS_DOC = """cov : "auto" | covariance modification | None
@@ -99,11 +90,6 @@ ATTRIBUTES_DOC = """Attributes
         The fitted base model."""
 
 _FEWEST_EPOCHS = 4
-_FIXED_COVARIANCE = (
-    "The covariance was a mixture of the sample covariance, a tapered block-Toeplitz "
-    "matrix (Sosulski & Tangermann, 2022) and a model of independent spatial "
-    "components, in shares set by the size of the data."
-)
 _MEANINGS = {
     "SpatioTemporal.alpha": "how far all correlations in the noise are discarded",
     "SpatioTemporal.beta": "how far its correlations over time are discarded",
@@ -198,15 +184,16 @@ class PostHocModel(TransformerMixin, FilterModel):
         training.check_size(_FEWEST_EPOCHS, "tuning on left-out epochs")
         data, layout, plain_coding = training.data, training.layout, training.coding
         classes = training.classes if training.has_classes else None
-        robust = is_robust(self, has_time_axis(layout))
+        has_base = self.estimator is not None
+        chosen = resolve_auto(
+            "posthoc", layout, self.cov, self.pattern, self.robust, has_base
+        )
+        robust = chosen.robust
         plain = standardise(
             data, layout, self.scaling, unlabelled, training.weights, robust
         )
         standard, coding = plain, plain_coding
-        factors, noise, fixed = np.ones(len(data)), None, None
-        is_fixed = has_fixed_covariance(self, layout)
-        if robust or is_fixed:
-            factors, noise, fixed = measure_noise(plain, coding, robust, is_fixed)
+        factors, noise, fixed = chosen.measure_noise(plain, coding)
         if robust:
             standard = plain.weighted(factors)
             coding = coding.weighted(factors[: len(data)])
@@ -220,9 +207,7 @@ class PostHocModel(TransformerMixin, FilterModel):
             standard.weights,
             noise,
         )
-        covariance, chain, space = prepare_modifications(
-            self.cov, self.pattern, context, fixed
-        )
+        covariance, chain, space = chosen.prepare(context, fixed)
         fitted, base = None, None
         if self.estimator is not None:
             fitted, base = fit_base_model(
@@ -236,7 +221,7 @@ class PostHocModel(TransformerMixin, FilterModel):
         initial = Problem(plain.rows, plain.scale, plain_coding, base).take_apart()[0]
         cv, groups = training.own_cv(self.cv), training.groups
         plan = plan_inner_cv(
-            cv, groups, coding, plain.rows[: len(data)], base, is_fixed
+            cv, groups, coding, plain.rows[: len(data)], base, chosen.is_fixed
         )
         del plain
         setting = getattr(self, "class_weight", None)
@@ -338,7 +323,7 @@ class PostHocModel(TransformerMixin, FilterModel):
         )
         if not hasattr(self, "_layout"):
             return Declaration(shuffles_at_once=is_default)
-        has_time, derived = has_time_axis(self._layout), []
+        chosen = resolve_auto("posthoc", self._layout, self.cov, self.pattern)
         source = "estimated by regressing the data on the targets"
         if self.estimator is not None:
             source = f"that of {name_steps(self.estimator)}"
@@ -352,17 +337,14 @@ class PostHocModel(TransformerMixin, FilterModel):
                 "Each training epoch was weighted by min(1, m/d), where d is its "
                 "whitened noise power and m the median of that."
             )
-        modified = describe_modifications(self.cov, self.pattern, self._layout)
-        if has_fixed_covariance(self, self._layout):
-            modified[0], derived = _FIXED_COVARIANCE, list(self.params_)
         return replace(
             super()._declare(),
-            shuffles_at_once=is_default and has_time,
-            methods=(*methods, *modified),
+            shuffles_at_once=is_default and chosen.is_fixed,
+            methods=(*methods, *chosen.describe()),
             is_difference=self.estimator is None and self._layout.info is not None,
-            is_denoised=has_time and denoises(self.pattern),
-            has_priors=has_priors(self.pattern),
-            derived=tuple(derived),
+            is_denoised=chosen.denoises,
+            has_priors=chosen.has_priors,
+            derived=tuple(self.params_) if chosen.is_fixed else (),
             meanings={n: f"{words}, from 0 to 1" for n, words in _MEANINGS.items()},
         )
 

@@ -1,7 +1,6 @@
 """From epochs and targets to a filter for each sample."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -12,11 +11,12 @@ from .._arrays._scaling import standardise
 from .._stats._folds import check_folds, deal, group_folds
 from .._stats._scores import correlation
 from .._typing import Array
+from ..linear._calibration import class_scores, target_readout
 from ..linear._coding import Coding
-from ..linear._parameters import PatternChain, SearchSpace, is_auto
+from ..linear._parameters import PatternChain, SearchSpace
 from ..linear._posterior_pattern import PosteriorBySample
 from ..linear.noise._samples import SampleNoise, SharedNoise
-from ._modifications import prepare_modifications
+from ._modifications import Modifications
 
 _N_SPLITS = 5
 # Tuning looks at no more samples than this, evenly spread.
@@ -24,7 +24,7 @@ _MOST_TUNED_SAMPLES = 50
 
 
 @dataclass(frozen=True)
-class Filters:
+class SampleFilters:
     """A fitted model, in the units of the data.
 
     Attributes
@@ -52,8 +52,7 @@ class _SampleFit:
         Its data become the residuals.
     design : ndarray, shape (n_epochs, 1 + q)
         A column for the mean, then the targets.
-    cov : "auto" | covariance modification | None
-    denoised : bool
+    chosen : Modifications
     samples : slice
         The samples that are to get a filter.
     """
@@ -62,8 +61,7 @@ class _SampleFit:
         self,
         context: Context,
         design: Array,
-        cov: Any,
-        denoised: bool,
+        chosen: Modifications,
         samples: slice = slice(None),
     ) -> None:
         epochs, self._samples = context.data, samples
@@ -74,10 +72,10 @@ class _SampleFit:
         self.pattern = self.initial
         # The part of the targets that the mean does not explain.
         spread = np.linalg.qr(design).R[1:, 1:]
-        if denoised or is_auto(cov):
+        if chosen.denoises_by_sample or chosen.is_fixed:
             signal = np.tensordot(spread, self.initial, 1)
             self._shared = SharedNoise(epochs, signal, samples)
-        if denoised:
+        if chosen.denoises_by_sample:
             freedom = max(len(design) - design.shape[1], 1)
             of_classes = len(context.readout) > len(self.initial)
             posterior = PosteriorBySample(self._shared.components(freedom, signal))
@@ -86,8 +84,8 @@ class _SampleFit:
                 self.initial[None], scatter, of_classes
             )[0]
         self._model = None
-        if not is_auto(cov):
-            self._model = prepare_modifications(cov, None, context)[0]
+        if not chosen.is_fixed:
+            self._model = chosen.covariance(context)
             by_time = (sample.copy() for sample in epochs[:, :, samples].T)
             self._scatters = np.array([sample @ sample.T for sample in by_time])
 
@@ -106,10 +104,9 @@ def fit_filters(
     coding: Coding,
     weighted: Coding,
     names: list,
-    cov: Any,
-    pattern: Any,
+    chosen: Modifications,
     groups: Array | None = None,
-) -> Filters:
+) -> SampleFilters:
     """Estimate pattern and noise, modify them, and solve for each sample.
 
     ``coding`` has the caller's weights, and ``weighted`` also those against artifacts.
@@ -122,11 +119,7 @@ def fit_filters(
     )
     # Not centred anew, so that the intercept is that of the caller's mean target.
     design = weighted.roots * np.column_stack([np.ones(len(data)), coding.columns])
-    steps = list(pattern) if isinstance(pattern, list | tuple) else [pattern]
-    denoised = bool(steps) and is_auto(steps[0])
-    model, chain, space = prepare_modifications(
-        None if is_auto(cov) else cov, steps[denoised:], context
-    )
+    model, chain, space = chosen.prepare(context)
     if chain.steps and chain.only_weighs_times(0):
         raise ValueError(
             f"{type(chain.steps[0]).__name__} only weighs the times against each other,"
@@ -136,14 +129,14 @@ def fit_filters(
     values = space.values(space.start)[0]
     if space.is_free.any():
         tests = _test_sets(coding, groups)
-        values = _tune(context, design, tests, cov, denoised, chain, space)
-    parts = _SampleFit(context, design, cov, denoised)
+        values = _tune_over_samples(context, design, tests, chosen, chain, space)
+    parts = _SampleFit(context, design, chosen)
     modified = chain.apply(parts.pattern[None] * scale, values[cut:])[0]
     filters = parts.filters(modified / scale, values[:cut])
     filters, offset = _normalize(filters, modified / scale, design, coding)
     filters /= scale
     mean = standard.mean + parts.mean * scale
-    return Filters(
+    return SampleFilters(
         filters,
         offset - np.einsum("kct,ct->kt", filters, mean),
         np.tensordot(coding.readout, modified, 1),
@@ -159,14 +152,11 @@ def _normalize(
     n, columns = np.sum(design[:, 0] ** 2), design[:, 1:]
     gain = np.einsum("qct,rct->tqr", filters, pattern)
     if coding.labels is None:
-        mixing = np.linalg.inv(np.linalg.inv(columns.T @ columns) + gain)
-        weights = np.einsum("tqr,rct->qct", mixing, filters)
+        readout = target_readout(gain, np.linalg.inv(columns.T @ columns))
+        weights = np.einsum("tqr,rct->qct", readout, filters)
         return weights, np.repeat(coding.offset[:, None], len(gain), axis=1)
-    first = np.unique(coding.labels, return_index=True)[1]
-    centres = coding.columns[first]  # where each class lies, in units of the patterns
-    weights = n * np.tensordot(centres, filters, 1)
-    distances = n * np.einsum("kq,tqr,kr->kt", centres, gain, centres)
-    offset = -distances / 2
+    centres = coding.columns[np.unique(coding.labels, return_index=True)[1]]
+    weights, offset = class_scores(filters, gain, centres, n)
     if len(centres) == 2:
         return np.diff(weights, axis=0), np.diff(offset, axis=0)
     return weights, offset
@@ -182,12 +172,11 @@ def _test_sets(coding: Coding, groups: Array | None) -> list[Array]:
     return [test for _, test in check_folds(folds, groups, coding.labels)]
 
 
-def _tune(
+def _tune_over_samples(
     context: Context,
     design: Array,
     tests: list[Array],
-    cov: Any,
-    denoised: bool,
+    chosen: Modifications,
     chain: PatternChain,
     space: SearchSpace,
 ) -> Array:
@@ -197,9 +186,7 @@ def _tune(
     splits, held_out = [], []
     for test in tests:
         train = replace(context, data=np.delete(epochs, test, axis=0))
-        parts = _SampleFit(
-            train, np.delete(design, test, axis=0), cov, denoised, samples
-        )
+        parts = _SampleFit(train, np.delete(design, test, axis=0), chosen, samples)
         splits.append(parts)
         mean = np.multiply.outer(design[test, 0], parts.mean[:, samples])
         held_out.append(epochs[test, :, samples] - mean)
@@ -222,11 +209,7 @@ def _tune(
         pull = 1e-4 * np.sum((point - space.start)[space.is_pulled] ** 2)
         return pull - float(r.mean())
 
-    point = space.start.copy()
-    for index in np.flatnonzero(~space.is_pulled):
-        tries = np.tile(point, (len(space.starts[index]), 1))
-        tries[:, index] = space.starts[index]
-        point = min(tries, key=loss)
+    point = space.best_start(loss)
     options = {"maxiter": 15, "eps": 1e-5, "gtol": 1e-4}
     found = minimize(
         loss, point, method="L-BFGS-B", bounds=space.bounds, options=options

@@ -12,14 +12,13 @@ import numpy as np
 from .._arrays._scaling import standardise
 from .._estimator._inputs import class_weights
 from .._typing import Array
-from ..linear._calibration import at_equal_noise, calibrate
+from ..linear._calibration import calibrate
 from ..linear._coding import Coding
 from ..linear._decomposition import decompose, left_out_patterns
 from ..linear._posterior_pattern import PosteriorPattern
 from ..linear.noise._covariance import invert_gain
 from ..linear.noise._stationary import StationaryCovariance
 from ._inner_cv import plan_inner_cv
-from ._modifications import is_robust
 
 # The patterns of one batch hold about this many values.
 _BATCH_VALUES = 2**18
@@ -38,7 +37,7 @@ class Shuffles:
 
     def __init__(self, model: Any, train: Any, test: Any) -> None:
         layout, name = model._layout, type(model).__name__
-        self._robust = robust = is_robust(model, True)
+        self._robust = robust = model.epoch_weights_ is not None
         plain = standardise(
             layout.extract(train, name), layout, model.scaling, robust=robust
         )
@@ -108,17 +107,13 @@ class Shuffles:
         ):
             patterns = back @ mean
             splits.set_fixed(self._covariance)
-            left_out = splits.outputs(patterns[:-1])[0] + splits.train_means(
-                coding.rows
-            )
-            left_out /= coding.roots[splits.tested]
+            left_out = splits.outputs(patterns[:-1])[0]
+            left_out += splits.train_means(coding.rows)
             gain = self._covariance.solve(patterns[-1]) @ patterns[-1].T
-            left_out = at_equal_noise(left_out, splits.gains, gain, coding)
-            weights = class_weights(self._setting, self._classes, given)
-            if weights is not None:
-                coding, given = coding.weighted(weights), given.weighted(weights)
+            by_class = class_weights(self._setting, self._classes, given)
+            plain = given if self._robust else None
             matrix, offset = calibrate(
-                left_out, coding, splits.tested, gain, given if self._robust else None
+                left_out, coding, splits.tested, gain, plain, by_class, splits.gains
             )
             found.append(
                 self._solved @ patterns[-1].T @ invert_gain(gain) @ matrix + offset

@@ -29,7 +29,7 @@ from ._conditions import (
     select,
     unmatched,
 )
-from ._modifications import denoises, has_priors
+from ._modifications import Modifications, resolve_auto
 from ._sample_filters import fit_filters
 from ._sample_scores import score_filters
 
@@ -124,8 +124,8 @@ class TimeResolvedModel(FilterModel):
         training.check_size(coding.columns.shape[1] + 3, "estimating the noise")
         self._prior = self._log_shares(training)
         warn_if_high_passed(layout.info)
-        robust = is_auto(self.cov) if is_auto(self.robust) else self.robust
-        weights = epoch_weights(data, coding.columns) if robust else None
+        chosen = resolve_auto("by_sample", layout, self.cov, self.pattern, self.robust)
+        weights = epoch_weights(data, coding.columns) if chosen.robust else None
         weighted = coding if weights is None else coding.weighted(weights)
         fitted = fit_filters(
             data,
@@ -133,8 +133,7 @@ class TimeResolvedModel(FilterModel):
             coding,
             weighted,
             training.outputs.names,
-            self.cov,
-            self.pattern,
+            chosen,
             training.groups,
         )
         self._remember(training, weighted.weights)
@@ -149,10 +148,6 @@ class TimeResolvedModel(FilterModel):
         if not isinstance(self.generalize, bool | np.bool_):
             raise ValueError(
                 f"generalize must be True or False, got {self.generalize!r}."
-            )
-        if not is_auto(self.robust) and not isinstance(self.robust, bool | np.bool_):
-            raise ValueError(
-                f"robust must be 'auto', True or False, got {self.robust!r}."
             )
         check_scoring(self.scoring, bool(self._has_classes))
         check_conditions(self.train_on, self.test_on, bool(self._has_classes))
@@ -230,13 +225,14 @@ class TimeResolvedModel(FilterModel):
         return [select(stack_epochs(X), y, condition) for condition in given]
 
     def _declare(self) -> Declaration:
+        chosen = resolve_auto("by_sample", None, self.cov, self.pattern)
         return replace(
             super()._declare(),
             output_axes=("train_time", "test_time") if self.generalize else ("time",),
             scores_itself=True,
-            methods=tuple(self._in_words()),
-            is_denoised=denoises(self.pattern),
-            has_priors=has_priors(self.pattern),
+            methods=tuple(self._in_words(chosen)),
+            is_denoised=chosen.denoises,
+            has_priors=chosen.has_priors,
         )
 
     def _try_out(self, X: Any) -> None:
@@ -244,11 +240,11 @@ class TimeResolvedModel(FilterModel):
         if not self.generalize or self._layout.shape[-1] <= 300:
             super()._try_out(X)
 
-    def _in_words(self) -> Iterator[str]:
+    def _in_words(self, chosen: Modifications) -> Iterator[str]:
         """Say what is fitted at each time, and how it is tested."""
         method = "discriminant" if self._has_classes else "regression"
         yield f"A linear {method} was fitted for each sample."
-        if is_auto(self.cov):
+        if chosen.is_fixed:
             yield "All samples shared one noise covariance between channels."
         elif self.cov is not None:
             yield f"The noise covariance was modified by {_names(self.cov)}."

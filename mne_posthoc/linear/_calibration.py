@@ -24,13 +24,15 @@ def calibrate(
     tested: Array,
     gain: Array,
     given: Coding | None = None,
+    class_weights: Array | None = None,
+    gains: Array | None = None,
 ) -> tuple[Array, Array]:
     """Fit the map from outputs at unit gain to targets or to log odds.
 
     Parameters
     ----------
     outputs : ndarray, shape (n_outputs, q)
-        The left-out outputs.
+        The left-out outputs, multiplied by the roots of the weights.
     coding : Coding
         The targets.
     tested : ndarray of int
@@ -40,12 +42,22 @@ def calibrate(
     given : Coding | None
         The targets without the epoch weights, if ``coding`` has any. New epochs will
         have artifacts too, so the probabilities are fitted to all epochs alike.
+    class_weights : ndarray, shape (n,) | None
+        What the class of each epoch counts for.
+    gains : ndarray, shape (n_outputs, q) | None
+        The gain of each output's split, if all have one covariance.
 
     Returns
     -------
     matrix : ndarray, shape (q, k)
     offset : ndarray, shape (k,)
     """
+    outputs = outputs / coding.roots[tested]
+    if gains is not None:
+        outputs = _at_equal_noise(outputs, gains, gain, coding)
+    if class_weights is not None:
+        coding = coding.weighted(class_weights)
+        given = given and given.weighted(class_weights)
     counts = coding.counts[tested]
     centred = centre(outputs, counts), centre(coding.columns[tested], counts)
     if coding.labels is None:
@@ -73,7 +85,7 @@ def _limit_errors(scores: Array, labels: Array, counts: Array) -> Array:
     return scores - errors
 
 
-def at_equal_noise(outputs: Array, gains: Array, gain: Array, coding: Coding) -> Array:
+def _at_equal_noise(outputs: Array, gains: Array, gain: Array, coding: Coding) -> Array:
     """Rescale left-out outputs at unit gain to the noise of the final filter.
 
     A denoised pattern is small where a training set shows little. At unit gain, that
@@ -83,6 +95,37 @@ def at_equal_noise(outputs: Array, gains: Array, gain: Array, coding: Coding) ->
     if coding.labels is not None:  # contrasts of classes have no meaning one by one
         gains, whole = gains.sum(axis=1, keepdims=True), whole.sum(keepdims=True)
     return outputs * np.sqrt(np.abs(gains) / np.where(whole > 0, whole, 1.0))
+
+
+def class_scores(
+    filters: Array, gain: Array, centres: Array, size: float = 1.0
+) -> tuple[Array, Array]:
+    """Apply Bayes' rule to Gaussian classes that are equally frequent.
+
+    Parameters
+    ----------
+    filters : ndarray, shape (q, ...)
+        Σ⁻¹P.
+    gain : ndarray, shape (q, q) or (n_times, q, q)
+        PᵀΣ⁻¹P.
+    centres : ndarray, shape (k, q)
+        Where each class lies, in units of the patterns.
+    size : float
+        What to multiply the evidence by.
+
+    Returns
+    -------
+    weights : ndarray, shape (k, ...)
+    offset : ndarray, shape (k,) or (k, n_times)
+        The log likelihood of each class for the mean epoch, up to a constant.
+    """
+    distances = np.einsum("kq,...qr,kr->k...", centres, gain, centres)
+    return size * np.tensordot(centres, filters, 1), -size * distances / 2
+
+
+def target_readout(gain: Array, precision: Array) -> Array:
+    """Apply Bayes' rule to Gaussian targets: return the map from Σ⁻¹P to their mean."""
+    return np.linalg.inv(precision + gain)
 
 
 def centre(values: Array, weights: Array) -> Array:

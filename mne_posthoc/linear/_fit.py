@@ -7,13 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ._calibration import (
-    at_equal_noise,
-    calibrate,
-    call_normalizer,
-    centre,
-    fit_least_squares,
-)
+from ._calibration import calibrate, call_normalizer, centre, fit_least_squares
 from ._coding import Coding
 from ._decomposition import decompose, left_out_patterns
 from ._left_out_weights import LeftOutWeights
@@ -74,21 +68,12 @@ class Problem:
         """The labelled epochs."""
         return self.rows[: len(self.coding.columns)]
 
-    def counted(self, coding: Coding) -> Coding:
-        """Give the targets the class weights, if there are any."""
-        weights = self.class_weights
-        return coding if weights is None else coding.weighted(weights)
-
     def take_apart(self) -> tuple[Array, Array]:
         """Return the (q, p) pattern and the (q, k) normalizer."""
         expand = self.coding.expand
         weights = None if self.base is None else expand @ self.base.weights
         pattern, normalizer = decompose(self.data, self.coding.rows, weights)
         return pattern, normalizer @ expand
-
-    def in_sensor_units(self, patterns: Array) -> Array:
-        """Turn (..., p) patterns of the scaled data into (..., *epoch_shape)."""
-        return patterns.reshape(*patterns.shape[:-1], *self.scale.shape) * self.scale
 
 
 @dataclass(frozen=True)
@@ -156,8 +141,8 @@ def make_tuner(
         )
         offset -= plain.outputs(patterns)[0]
     loss = make_objective(objective, coding, plan.tested)
-    patterns *= problem.scale.ravel()
     scale = problem.scale.ravel()
+    patterns *= scale
     return Tuner(
         splits,
         covariance,
@@ -168,7 +153,9 @@ def make_tuner(
         loss,
         offset,
         objective == "pearson",
-        None if initial is None else problem.in_sensor_units(initial[None]),
+        None
+        if initial is None
+        else (initial * scale).reshape(1, -1, *problem.scale.shape),
     )
 
 
@@ -193,10 +180,8 @@ def fit_posthoc(
     modified = tuner.modify_whole(values).reshape(initial.shape)
     found.append((outputs, tuner.splits.gains))
     del tuner
-    (outputs, gains), tested = (
-        map(np.concatenate, zip(*found, strict=True)),
-        plan.tested,
-    )
+    outputs, gains = map(np.concatenate, zip(*found, strict=True))
+    tested = plan.tested
     if others:
         loss = make_objective(objective, coding, tested)(outputs)[0]
 
@@ -225,12 +210,15 @@ def fit_posthoc(
     else:
         filters = unit_gain @ filters
         if normalizer == "auto":
-            outputs /= coding.roots[tested]
-            if covariance.fixed:
-                outputs = at_equal_noise(outputs, gains / share, gain, coding)
-            given = problem.given and problem.counted(problem.given)
+            gains = gains / share if covariance.fixed else None
             matrix, offset = calibrate(
-                outputs, problem.counted(coding), tested, gain, given
+                outputs,
+                coding,
+                tested,
+                gain,
+                problem.given,
+                problem.class_weights,
+                gains,
             )
         else:
             matrix, offset = _normalize_plainly(problem, filters, normalizer)
@@ -258,7 +246,8 @@ def _normalize_plainly(
     coding = problem.given or problem.coding
     outputs, matrix = problem.data @ filters.T / problem.coding.roots, coding.expand
     if normalizer == "least_squares":
-        coding = problem.counted(coding)
+        if problem.class_weights is not None:
+            coding = coding.weighted(problem.class_weights)
         matrix = fit_least_squares(outputs, coding)
     return matrix, coding.offset - np.average(outputs, 0, coding.weights) @ matrix
 

@@ -18,7 +18,7 @@ from ._calibration import centre
 from ._decomposition import Splits
 from ._logistic_penalty import penalty_setting, read_penalty
 from ._splits import LeaveEpochOut
-from .noise._covariance import Precision, factorise
+from .noise._covariance import Precision, factorise_scatter
 
 _RIDGES = (
     linear_model.LinearRegression,
@@ -113,7 +113,7 @@ class LeftOutWeights:
             y = np.where(y[:, None] == model.classes_[-len(self._weights) :], 1.0, -1.0)
         targets, data = y.reshape(len(y), -1), centre(self._inputs, self._counts)
         diagonal = np.full(data.shape[1], float(alpha[0])) if alpha[0] else None
-        solved = factorise(data, diagonal).solve_rows(len(data))
+        solved = factorise_scatter(data, diagonal).solve_rows(len(data))
         error = centre(targets, self._counts).T @ solved - self._weights
         agrees = np.linalg.norm(error) <= 1e-3 * np.linalg.norm(self._weights)
         return (diagonal, targets) if agrees else None

@@ -118,6 +118,15 @@ class SearchSpace:
         self.starts = [axis.starts for axis in self._axes]
         self.is_pulled = np.array([len(s) == 1 for s in self.starts], dtype=bool)
 
+    def best_start(self, loss: Callable[[Array], float]) -> Array:
+        """Return the start, moved to the best try of each value that has several."""
+        point = self.start.copy()
+        for axis in np.flatnonzero(~self.is_pulled):
+            trials = np.tile(point, (len(self.starts[axis]), 1))
+            trials[:, axis] = self.starts[axis]
+            point = min(trials, key=loss)
+        return point
+
     def values(self, point: Array) -> tuple[Array, Array]:
         """Return every value at a point, and the derivative of each free one."""
         pairs = [axis.value(x) for axis, x in zip(self._axes, point, strict=True)]

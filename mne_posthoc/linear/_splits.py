@@ -12,15 +12,14 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
 
 from .._typing import Array
 from .noise._covariance import (
+    DenseNoise,
     NoiseModel,
     PseudoPrecision,
-    factorise,
+    factorise_scatter,
     gram,
-    invert,
     invert_gain,
 )
 
@@ -96,7 +95,7 @@ class LeaveEpochOut:
         is_primal = diagonal is not None and len(self.rows) >= self.rows.shape[1]
         if is_primal and self._scatter is None:
             self._scatter = self.rows.T @ self.rows
-        precision = factorise(self.rows, diagonal, weight, self._scatter)
+        precision = factorise_scatter(self.rows, diagonal, weight, self._scatter)
         self._use(precision, precision.solve_rows(self.n), weight, diagonal is None)
 
     def set_fixed(self, inverse: NoiseModel) -> None:
@@ -224,7 +223,7 @@ class BlockwiseLeaveEpochOut(LeaveEpochOut):
         assert diagonal is not None
         self._weight, self._per_diagonal = weight, 1 / diagonal
         gram = (self._per_diagonal[self._starts] @ self._grams).reshape(self.n, self.n)
-        self._inverse = invert(weight * gram + np.eye(self.n))
+        self._inverse = DenseNoise(weight * gram, 1.0).inverse()
         leverage = np.einsum("ij,ij->i", self._inverse, gram)
         self._slack = np.maximum(1 - weight * self._k * leverage, 1e-14)
 
@@ -304,7 +303,7 @@ class LeaveFoldsOut:
         self._fold = np.repeat(np.arange(len(sizes)), sizes)  # of each output
         self._extra = np.arange(n_labelled, len(rows))
         self._scatters: list[Array] = []
-        self._solvers: list[Callable[[Array], Array]] = []
+        self._noises: list[NoiseModel] = []
         self._dual: tuple[Array, float] | None = None
         self._fixed: NoiseModel | None = None
 
@@ -372,21 +371,21 @@ class LeaveFoldsOut:
     def set_covariance(self, diagonal: Array | None, weight: float) -> None:
         """Factorise diag(diagonal) + weight · XᵀX. None is the pseudo-inverse."""
         folds = range(len(self._trains))
-        self._dual, self._fixed, self._solvers = None, None, []
+        self._dual, self._fixed, self._noises = None, None, []
         if diagonal is None:
             parts = (self._fold_rows(fold, self.rows) for fold in folds)
-            self._solvers = [PseudoPrecision(part).solve for part in parts]
+            self._noises = [PseudoPrecision(part) for part in parts]
         elif len(self.rows) < self.rows.shape[1]:
             self._dual = (diagonal, weight)
             whole = weight * gram(self.rows, diagonal)
             parts = (self._fold_rows(f, self._fold_rows(f, whole).T) for f in folds)
-            self._solvers = [_cholesky_solver(part, 1.0) for part in parts]
+            self._noises = [DenseNoise(part, 1.0) for part in parts]
         else:
             if not self._scatters:
                 parts = (self._fold_rows(fold, self.rows) for fold in folds)
                 self._scatters = [part.T @ part for part in parts]
-            self._solvers = [
-                _cholesky_solver(weight * part, diagonal) for part in self._scatters
+            self._noises = [
+                DenseNoise(weight * part, diagonal) for part in self._scatters
             ]
 
     def set_fixed(self, inverse: NoiseModel) -> None:
@@ -399,13 +398,15 @@ class LeaveFoldsOut:
             flat = vectors.reshape(-1, vectors.shape[2])
             return self._fixed.solve(flat).reshape(vectors.shape)
         if self._dual is None:
-            pairs = zip(self._solvers, vectors, strict=True)
-            return np.stack([solver(part) for solver, part in pairs])
+            pairs = zip(self._noises, vectors, strict=True)
+            return np.stack([noise.solve(part) for noise, part in pairs])
         diagonal, weight = self._dual
         projections = self._projections(self.rows, vectors / diagonal)
         mixtures = np.zeros((*vectors.shape[:2], len(self.rows)))
         for fold, train in enumerate(self._trains):
-            solved = self._solvers[fold](self._fold_rows(fold, projections[fold]).T)
+            solved = self._noises[fold].solve(
+                self._fold_rows(fold, projections[fold]).T
+            )
             np.add.at(mixtures[fold].T, np.concatenate([train, self._extra]), solved.T)
         explained = mixtures.reshape(-1, len(self.rows)) @ self.rows
         return (vectors - weight * explained.reshape(vectors.shape)) / diagonal
@@ -433,10 +434,8 @@ class LeaveFoldsOut:
         data = self.rows[: self.n]
         filters = self.solve(patterns)
         gain = filters @ patterns.transpose(0, 2, 1)
-        inverse_gain, self.gains = (
-            invert_gain(gain),
-            np.einsum("fqq->fq", gain)[self._fold],
-        )
+        inverse_gain = invert_gain(gain)
+        self.gains = np.einsum("fqq->fq", gain)[self._fold]
         outputs = self._each_fold(inverse_gain, self.apply(data, filters))
 
         def backward(gradient: Array) -> tuple[Array, Array]:
@@ -456,15 +455,3 @@ class LeaveFoldsOut:
             return -np.einsum("fqp,fqp->p", filters, residual), at_patterns
 
         return outputs, backward
-
-
-def _cholesky_solver(
-    matrix: Array, diagonal: Array | float
-) -> Callable[[Array], Array]:
-    """Return what solves (matrix + diagonal) x = v for rows v. Overwrites matrix."""
-    matrix.flat[:: len(matrix) + 1] += diagonal
-    factor, failed = linalg.lapack.dpotrf(matrix.T, lower=True, clean=False)
-    if failed:  # a regularisation so weak that rounding outweighs it
-        inverse = linalg.pinvh(matrix)
-        return lambda vectors: vectors @ inverse
-    return lambda vectors: linalg.lapack.dpotrs(factor, vectors.T, lower=True)[0].T

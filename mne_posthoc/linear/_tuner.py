@@ -216,11 +216,7 @@ class Tuner:
         """
         space = self.space
         n = max(self.splits.n, float(self.splits.roots @ self.splits.roots))
-        point = space.start.copy()
-        for axis in np.flatnonzero(~space.is_pulled):
-            trials = np.tile(point, (len(space.starts[axis]), 1))
-            trials[:, axis] = space.starts[axis]
-            point = min(trials, key=lambda trial: self.evaluate(trial, False)[0])
+        point = space.best_start(lambda trial: self.evaluate(trial, False)[0])
 
         def penalised(point: Array) -> tuple[float, Array]:
             # Times n, the loss is near a log likelihood, so tolerances suit any size.

@@ -12,6 +12,7 @@ from ..._arrays._context import Context
 from ..._matching._layouts import conform_map, map_layouts
 from ..._text import listing, note
 from ..._typing import Array
+from ...linear._calibration import class_scores, target_readout
 from ...linear.noise._basis import inner, matrix_power, stationary
 from ...linear.noise._separable import GroupNoise, Whitener
 from .._class_shares import fit_mixture
@@ -67,16 +68,12 @@ class Estimate:
         response = matrix_power((response + response.T) / 2, 1)
         if group.targets.are_classes:
             centres = group.code - self.design_mean @ group.code
-            readout = _CAUTION * centres
-            offset = (
-                np.log(self.design_mean) - np.sum(readout @ response * centres, 1) / 2
-            )
+            filters, offset = class_scores(self.filters, response, centres, _CAUTION)
+            offset += np.log(self.design_mean)
         else:
-            readout = np.linalg.inv(
-                (matrix_power(self.covariance, -1) + response) @ group.code
-            )
-            offset = self.design_mean
-        filters = np.tensordot(readout, self.filters, 1)
+            readout = target_readout(response, matrix_power(self.covariance, -1))
+            readout = np.linalg.solve(group.code, readout)
+            filters, offset = np.tensordot(readout, self.filters, 1), self.design_mean
         return whitener.colour_filters(filters), offset - inner(filters, self.mean)
 
 

@@ -11,6 +11,7 @@ from scipy.special import logsumexp, softmax
 
 from ..._typing import Array
 from ...linear.noise._basis import along_time, eigenbasis, shrink_to_sphere
+from ...linear.noise._covariance import DenseNoise
 
 # How much of its variance the prior spreads evenly, over outputs, channels and times.
 _LOADINGS = (0.3, 0.3, 0.2)
@@ -42,7 +43,7 @@ class MemberShapes:
         rows = members * np.sqrt(weights)[:, None, None, None]
         total = np.vdot(rows, rows) or 1.0
         outputs, space, time = (
-            shrink_to_sphere(_scatter(rows, axis) / total, share)
+            shrink_to_sphere(_axis_scatter(rows, axis) / total, share)
             for axis, share in enumerate(_LOADINGS, start=1)
         )
         root = linalg.cholesky(precision)
@@ -65,7 +66,7 @@ class MemberShapes:
         return along_time(self._space @ turned.reshape(self._shape), self._time.T)
 
 
-def _scatter(rows: Array, axis: int) -> Array:
+def _axis_scatter(rows: Array, axis: int) -> Array:
     flat = np.moveaxis(rows, axis, 0).reshape(rows.shape[axis], -1)
     return flat @ flat.T
 
@@ -130,7 +131,7 @@ class GroupPosterior:
         )
         self._diagonal = 1 / (1 + _DEVIATION * shapes.variances)
         core = (self._factors * self._diagonal) @ self._factors.T
-        self._core = linalg.cho_factor(core + np.eye(len(core)))
+        self._core = DenseNoise(core, 1.0)
 
         group, own = shapes.rotate(pattern), shapes.rotate(measured)
         self._probe = self._solve(group)
@@ -144,7 +145,7 @@ class GroupPosterior:
     def _solve(self, vector: Array) -> Array:
         """Divide by the covariance of deviation plus noise, by Woodbury's identity."""
         scaled = self._diagonal * vector
-        mix = linalg.cho_solve(self._core, self._factors @ scaled)
+        mix = self._core.solve(self._factors @ scaled)
         return scaled - self._diagonal * (mix @ self._factors)
 
     def mean(self, own: Array) -> Array:

@@ -114,7 +114,7 @@ def spatial_scatter(data: Array, weights: Array | None = None) -> Array:
         part = data[rows[block]]
         if weights is not None:
             part *= np.sqrt(weights[rows[block], None, None])
-        samples = np.concatenate(part, axis=1)
+        samples = part.transpose(1, 0, 2).reshape(len(scatter), -1)
         scatter += samples @ samples.T
     return scatter / data.shape[2]
 

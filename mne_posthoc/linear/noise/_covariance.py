@@ -12,7 +12,7 @@ from scipy import linalg
 
 from ..._typing import Array
 from .._parameters import Parameter
-from ._basis import eigenbasis
+from ._basis import eigenbasis, matrix_power
 
 # Singular values below this share of the largest are single-precision rounding.
 _LEAST_SINGULAR_VALUE = 1e-6
@@ -24,6 +24,7 @@ class NoiseModel(ABC):
     ==================== =========================== ==========
     Model                Covariance                  A vector
     ==================== =========================== ==========
+    DenseNoise           Any matrix                  (p,)
     Precision            D + c · XᵀX                 (p,)
     PseudoPrecision      XᵀX, of any rank            (p,)
     StationaryCovariance The default's               (p,)
@@ -40,6 +41,45 @@ class NoiseModel(ABC):
     @abstractmethod
     def whiten(self, vectors: Array, /) -> Array:
         """Return each v in coordinates where the product of two is uᵀ Σ̃⁻¹ v."""
+
+
+class DenseNoise(NoiseModel):
+    """A covariance that is written out, by its Cholesky factor.
+
+    Where the regularisation is so weak that rounding outweighs it, this falls back on
+    the pseudo-inverse.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (p, p)
+        It is changed.
+    diagonal : ndarray, shape (p,) | float
+        What to add to it.
+    """
+
+    def __init__(self, matrix: Array, diagonal: Array | float) -> None:
+        matrix.flat[:: len(matrix) + 1] += diagonal
+        self._factor, failed = linalg.lapack.dpotrf(matrix.T, lower=True)
+        self._pseudo = linalg.pinvh(matrix) if failed else None
+
+    def solve(self, vectors: Array) -> Array:
+        """Return Σ̃⁻¹ v for each row v."""
+        if self._pseudo is not None:
+            return vectors @ self._pseudo
+        return linalg.lapack.dpotrs(self._factor, vectors.T, lower=True)[0].T
+
+    def whiten(self, vectors: Array) -> Array:
+        """Return (..., p) vectors in coordinates where the noise is white."""
+        if self._pseudo is not None:
+            return vectors @ matrix_power(self._pseudo, 0.5)
+        return vectors @ linalg.lapack.dtrtri(self._factor, lower=True)[0].T
+
+    def inverse(self) -> Array:
+        """Return Σ̃⁻¹."""
+        if self._pseudo is not None:
+            return self._pseudo
+        lower = linalg.lapack.dpotri(self._factor, lower=True)[0]
+        return lower + np.tril(lower, -1).T
 
 
 class Precision(NoiseModel):
@@ -66,8 +106,7 @@ class Precision(NoiseModel):
             matrix = weight * gram(rows, diagonal)
         else:
             matrix = weight * (rows.T @ rows if scatter is None else scatter)
-        matrix.flat[:: len(matrix) + 1] += 1.0 if self.is_dual else diagonal
-        self._inverse = invert(matrix)
+        self._inverse = DenseNoise(matrix, 1.0 if self.is_dual else diagonal).inverse()
         self._solved: Array | None = None  # Σ̃⁻¹ x for all rows, once that is known
 
     def solve(self, vectors: Array) -> Array:
@@ -139,7 +178,7 @@ def gram(rows: Array, diagonal: Array) -> Array:
     return whitened @ whitened.T  # NumPy computes only half of a symmetric product
 
 
-def factorise(
+def factorise_scatter(
     rows: Array,
     diagonal: Array | None,
     weight: float = 1.0,
@@ -149,15 +188,6 @@ def factorise(
     if diagonal is None:
         return PseudoPrecision(rows)
     return Precision(rows, diagonal, weight, scatter)
-
-
-def invert(matrix: Array) -> Array:
-    """Invert a positive definite matrix."""
-    factor, failed = linalg.lapack.dpotrf(matrix, lower=True, clean=True)
-    if failed:  # a regularisation so weak that rounding outweighs it
-        return linalg.pinvh(matrix)
-    lower, _ = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)
-    return lower + np.tril(lower, -1).T
 
 
 def invert_gain(gain: Array) -> Array:
@@ -235,7 +265,7 @@ class CovarianceModel:
         """Return Σ̃⁻¹ P for (q, p) patterns, given the data in the basis."""
         if self.fixed is not None:
             return self.fixed.solve(patterns)
-        precision = factorise(rotated, *self.terms(values))
+        precision = factorise_scatter(rotated, *self.terms(values))
         return self.rotate(precision.solve(self.rotate(patterns)), transpose=True)
 
 

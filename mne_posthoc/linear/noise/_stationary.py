@@ -25,7 +25,7 @@ _MOST_BLOCK_WAVES = 64
 
 
 @dataclass(frozen=True)
-class Shares:
+class MixingShares:
     """The parameters of :class:`~mne_posthoc.covariance.SpatioTemporal`, and one more.
 
     ``delta`` is the share of the block-Toeplitz matrix in the model of the noise.
@@ -47,7 +47,7 @@ class StationaryCovariance(NoiseModel):
 
     Attributes
     ----------
-    shares : Shares
+    shares : MixingShares
         How the estimates were mixed.
     """
 
@@ -61,7 +61,7 @@ class StationaryCovariance(NoiseModel):
         n = given.sum() ** 2 / (given @ given)
         gamma = 1 - n / (n + _EPOCHS_PER_VALUE * rank * n_waves)
         delta = n / (n + _EPOCHS_PER_COMPONENT * rank)
-        self.shares = Shares(_ALPHA, _BETA, float(gamma), float(delta))
+        self.shares = MixingShares(_ALPHA, _BETA, float(gamma), float(delta))
 
         rest, own = (1 - _ALPHA) * (1 - _BETA), noise.scatter
         floor = _ALPHA * own.mean() + (1 - _ALPHA) * _BETA * own.mean(1, keepdims=True)
