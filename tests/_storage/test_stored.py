@@ -133,6 +133,13 @@ def test_nothing_is_lost_or_unreadable_in_silence(model, path, name, value, mess
     assert not path.exists()
 
 
+def test_whatever_a_user_attaches_to_a_model_of_ours_is_kept(epochs, path):
+    model = EpochsVectorizer().fit(epochs)
+    model.participant_, model._day = "sub-01", 2
+    model.save(path)
+    assert (read_model(path).participant_, read_model(path)._day) == ("sub-01", 2)
+
+
 def test_the_choice_of_tables_as_output_is_kept(epochs, path):
     EpochsVectorizer().set_output(transform="pandas").fit(epochs).save(path)
     assert isinstance(read_model(path).transform(epochs), pd.DataFrame)
