@@ -82,8 +82,8 @@ class Rereference(Step):
                 asked, [asked]
             )
         cure = (
-            "Name other channels, or 'average', as the `reference` (Rereference calls "
-            "it ref_channels)."
+            "Name other channels, or 'average', in ref_channels (in make_preprocessor, "
+            "reference)."
         )
         if not names:
             raise CannotApply(f"No mastoids (M1/M2, LM/RM, A1/A2) were found. {cure}")
