@@ -207,3 +207,13 @@ def test_a_log_that_is_as_short_as_the_epochs_by_accident():
     log[["size"]][:-1].to_csv("a.csv", index=False)
     with pytest.warns(RuntimeWarning, match="may lack the rows of other trials"):
         read_trials("a_raw.fif", table="a.csv")
+
+
+def test_notes_do_not_make_a_fast_stream_look_like_repeats(tmp_path):
+    data = np.random.default_rng(0).normal(0, 1e-5, (1, 3000))
+    info = mne.create_info(["Cz"], 100.0, "eeg").set_montage("biosemi32")
+    raw = mne.io.RawArray(data, info)
+    raw.annotations.append(3 + 0.04 * np.arange(30), 0, "frame")
+    raw.annotations.append(8 + np.arange(20), 0, "Sync On")
+    raw.save(tmp_path / "a_raw.fif")
+    assert len(read_trials(tmp_path / "a_raw.fif", pad=0)) == 30
