@@ -13,10 +13,9 @@ from sklearn.pipeline import Pipeline
 
 from .._arrays._scaling import Standardised
 from .._typing import Array
-from ..linear._base_model import affine_weights, fit_clone, unwrap
+from ..linear._base_model import LeftOutWeights, affine_weights, fit_clone, unwrap
 from ..linear._coding import Coding
 from ..linear._fit import BaseWeights
-from ..linear._left_out_weights import LeftOutWeights
 
 
 def fit_base_model(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ._base_model import LeftOutWeights
 from ._calibration import calibrate, call_normalizer, centre, fit_least_squares
 from ._coding import Coding
 from ._decomposition import decompose, left_out_patterns
-from ._left_out_weights import LeftOutWeights
 from ._parameters import PatternChain, SearchSpace
 from ._plan import Plan
 from ._splits import BlockwiseLeaveEpochOut, find_blocks

@@ -4,9 +4,8 @@ from .._matching._transfer import transfer_template
 from ..linear._parameters import Parameter
 from ._base import PatternModifier
 from ._denoise import Denoise
-from ._smooth import Smooth
 from ._template import SpatialPrior, Template
-from ._time import GaussianWindow, TimeShift, ZeroBaseline
+from ._time import GaussianWindow, Smooth, TimeShift, ZeroBaseline
 
 __all__ = [
     "Denoise",

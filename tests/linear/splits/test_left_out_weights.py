@@ -7,8 +7,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.multiclass import OneVsRestClassifier
 
-from mne_posthoc.linear._base_model import affine_weights
-from mne_posthoc.linear._left_out_weights import LeftOutWeights
+from mne_posthoc.linear._base_model import LeftOutWeights, affine_weights
 from mne_posthoc.linear._logistic_penalty import penalty_setting, read_penalty
 from mne_posthoc.linear._splits import LeaveEpochOut, LeaveFoldsOut
 
