@@ -20,13 +20,15 @@ from .noise._components import Noise
 
 # The signal's variance in a spatial component is that of the noise to these powers.
 _SPATIAL_POWERS = (0.5, 1.0, 1.5, 2.0)
+_SIZE_STEP = 3.0
+_LENGTH_STEP = 2.0
 # The smooth priors of a longer epoch are laid out on this many samples.
 _MOST_SAMPLES = 256
 # The share of a found time course's power that is looked for again.
 _SECOND_LOOK = 0.3
 # In a second pass: the share of the first one's topographies in the prior, and that of
 # their own time courses which always stays. Both were chosen on real recordings.
-_LEARNED_SHARE, _OWN_SHARE = 0.5, 0.2
+_LEARNED_SHARE, _OWN_SHARE = 0.8, 0.25
 # Even a faint blur of a strong effect would decode it from the wrong training time. At
 # this peak power over that of the noise, half of the blur is undone.
 _STRONG = 50.0
@@ -79,8 +81,6 @@ class PosteriorPattern:
 
     # Windows as (how many of their widths make an epoch, how many positions).
     _windows: ClassVar[tuple[tuple[int, int], ...]] = ((6, 5), (14, 11))
-    # The factors between neighbouring priors, in size and in smoothness.
-    _size_step, _length_step = 3.0, 2.0
 
     def __init__(self, noise: Noise) -> None:
         self._basis = noise.basis
@@ -99,8 +99,8 @@ class PosteriorPattern:
         spatial = variances ** np.array(_SPATIAL_POWERS)[:, None] / (variances + 0.01)
         self._spatial = spatial / spatial.sum(axis=1, keepdims=True)
         energy = own.sum() + np.sum(noise.signal / self._size**2)
-        n_sizes = int(np.log(4 * energy + 16) / np.log(self._size_step))
-        self._sizes = 2 * self._size_step ** np.arange(n_sizes)
+        n_sizes = int(np.log(4 * energy + 16) / np.log(_SIZE_STEP))
+        self._sizes = 2 * _SIZE_STEP ** np.arange(n_sizes)
 
         # Any shape at all, for when the evidence is strong: with the same power at all
         # frequencies, or with the spectrum of the noise.
@@ -138,7 +138,7 @@ class PosteriorPattern:
                 window = np.exp(-0.5 * ((samples - center) / width) ** 2)
                 windows.append((window, 1 / count))
         longest, shortest = n_times / 6, max(0.7, n_times / 200)
-        n_steps = int(np.ceil(np.log(longest / shortest) / np.log(self._length_step)))
+        n_steps = int(np.ceil(np.log(longest / shortest) / np.log(_LENGTH_STEP)))
         for length in np.geomspace(longest, shortest, max(n_steps + 1, 1)):
             for window, weight in windows:
                 yield window[:, None] * _smooth_process(n_times, length), weight
@@ -231,13 +231,12 @@ class PosteriorBySample(PosteriorPattern):
 
     Such a filter has only the topography of its sample to go by. So a second pass takes
     the topographies that the first has found as its prior in space, and a map that is
-    clear at one time helps at all others. Fewer priors over time then do as well.
+    clear at one time helps at all others. Windows in time then add nothing.
 
     The noise must have one spectrum for all components.
     """
 
-    _windows = ((4, 3),)
-    _size_step, _length_step = 5.0, 4.0
+    _windows = ()
 
     def __call__(self, patterns: Array) -> Array:
         """Return the posterior means of (n_splits, q, c, t) patterns."""

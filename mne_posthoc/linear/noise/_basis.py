@@ -11,7 +11,7 @@ from ..._typing import Array
 
 # Of a longer epoch, only this many of the lowest frequencies get a basis of their own.
 # The others stay cosines, which spares every n_times × n_times matrix.
-_MOST_WAVES = 128
+MOST_WAVES = 128
 _BLOCK_VALUES = 2**16
 
 # Directions that rank-deficient data lack hold only rounding error.
@@ -32,14 +32,14 @@ def to_cosines(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Basis:
-    """Principal components in space and in time, the strongest first.
+    """Principal components in space and in time.
 
     Attributes
     ----------
     spatial : ndarray, shape (n_channels, rank)
         The eigenvectors of the covariance between channels.
     turn : ndarray, shape (n_waves, n_waves)
-        Those of the stationary covariance between samples, as mixtures of cosines.
+        Those of the covariance between samples, as mixtures of cosines.
     """
 
     spatial: Array
@@ -49,13 +49,16 @@ class Basis:
     def learn(
         cls, epochs: Array, weights: Array, overwrite: bool = False
     ) -> tuple[Self, Array]:
-        """Find the basis of weighted (n, c, t) epochs; also return them in it."""
+        """Find the basis of weighted (n, c, t) epochs; also return them in it.
+
+        The noise is taken to be stationary. The strongest components come first.
+        """
         n, n_times = len(epochs), epochs.shape[2]
         roots = np.sqrt(weights)[:, None, None]
         variances, spatial = principal_axes(spatial_scatter(epochs, weights))
         spatial, sizes = spatial[:, ::-1].copy(), np.sqrt(variances[::-1, None])
 
-        n_waves = min(n_times, _MOST_WAVES)
+        n_waves = min(n_times, MOST_WAVES)
         size = n * len(sizes) * n_times
         memory = epochs.reshape(-1)[:size] if overwrite else np.empty(size)
         rotated = memory.reshape(n, len(sizes), n_times)
@@ -65,18 +68,12 @@ class Basis:
             part = rotated[block, :, :n_waves] * (roots[block] / sizes)
             part = part.reshape(-1, n_waves)
             scatter += part.T @ part
-        basis = cls.of(spatial, scatter)
+        cosines = to_cosines(np.eye(n_waves))
+        waves = eigenbasis(stationary(cosines @ scatter @ cosines.T))[1]
+        basis = cls(spatial, cosines.T @ waves[:, ::-1])
         for block in blocks(epochs):
             _turn(rotated[block], basis.turn)
         return basis, rotated
-
-    @classmethod
-    def of(cls, spatial: Array, scatter: Array) -> Self:
-        """Add the temporal components, given the scatter between cosines."""
-        scatter = scatter[:_MOST_WAVES, :_MOST_WAVES]
-        cosines = to_cosines(np.eye(len(scatter)))
-        waves = eigenbasis(stationary(cosines @ scatter @ cosines.T))[1]
-        return cls(spatial, cosines.T @ waves[:, ::-1])
 
     @property
     def waves(self) -> Array:

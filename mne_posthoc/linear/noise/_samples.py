@@ -8,6 +8,7 @@ from sklearn.isotonic import isotonic_regression
 
 from ..._typing import Array
 from ._basis import (
+    MOST_WAVES,
     RANK_TOLERANCE,
     Basis,
     eigenbasis,
@@ -74,10 +75,9 @@ class SharedNoise(NoiseModel):
     def components(self, n_epochs: float, signal: Array) -> Noise:
         """Describe it to the denoiser, with one spectrum for all components."""
         cosines = to_cosines(to_cosines(self._temporal).T)
-        basis = Basis.of(self._spatial, cosines)
-        spectrum = np.diag(cosines).copy()
-        n = len(basis.turn)
-        spectrum[:n] = np.sum(cosines[:n, :n] @ basis.turn * basis.turn, axis=0)
+        own, turn = eigenbasis(cosines[:MOST_WAVES, :MOST_WAVES])
+        basis = Basis(self._spatial, turn)
+        spectrum = np.append(own, np.diag(cosines)[MOST_WAVES:])
         # Data without any noise need a spectrum too.
         scatter = np.outer(self._variances, np.maximum(spectrum, 1e-9))
         return Noise(basis, scatter, n_epochs, np.mean(basis.rotate(signal) ** 2, 0))

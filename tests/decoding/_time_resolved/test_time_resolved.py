@@ -20,7 +20,7 @@ from mne_posthoc import (
 )
 from mne_posthoc.covariance import L2, Kronecker, NoisePrior, Shrinkage, SpatioTemporal
 from mne_posthoc.linear import _posterior_pattern
-from mne_posthoc.linear.noise import _basis
+from mne_posthoc.linear.noise import _samples
 from mne_posthoc.patterns import Denoise, GaussianWindow
 from mne_posthoc.preprocessing import make_preprocessor
 
@@ -321,7 +321,7 @@ def test_the_n400_of_a_real_recording(n400):
 
 def test_a_long_epoch_is_denoised_on_a_coarser_grid(monkeypatch):
     monkeypatch.setattr(_posterior_pattern, "_MOST_SAMPLES", 20)
-    monkeypatch.setattr(_basis, "_MOST_WAVES", 10)
+    monkeypatch.setattr(_samples, "MOST_WAVES", 10)
     train, test = sources(2.0)
     model = TimeResolvedClassifier(scoring="roc_auc").fit(*train)
     assert np.flatnonzero(model.score(*test) > 0.8).tolist() == list(range(25, 35))
