@@ -210,7 +210,6 @@ def fit_posthoc(
     else:
         filters = unit_gain @ filters
         if normalizer == "auto":
-            gains = gains / share if covariance.fixed else None
             matrix, offset = calibrate(
                 outputs,
                 coding,
@@ -218,7 +217,7 @@ def fit_posthoc(
                 gain,
                 problem.given,
                 problem.class_weights,
-                gains,
+                gains / share if covariance.fixed else None,
             )
         else:
             matrix, offset = _normalize_plainly(problem, filters, normalizer)
