@@ -39,6 +39,8 @@ class Declaration:
         Whether it learns from the labels of the participant whom it is tested on.
     scores_itself : bool
         Whether it is a :class:`ScoresItself`.
+    n_average : int
+        How many test epochs of a class it averages before it scores them.
     shuffles_at_once : bool
         Whether it is a :class:`ShufflesAtOnce` with its settings.
     methods : tuple of str
@@ -79,6 +81,7 @@ class Declaration:
     needs_group: bool = False
     uses_labels: bool = True
     scores_itself: bool = False
+    n_average: int = 1
     shuffles_at_once: bool = False
     methods: tuple[str, ...] = ()
     references: dict[str, str] = field(default_factory=dict)

@@ -38,7 +38,6 @@ _LABELS = {
 _OF_REGRESSION = "r|r2|explained_variance|d2_abs.*|neg_.*_(error|deviance)"
 # Means over epochs, which mean the same in a fold that lacks a class.
 _OF_EACH_EPOCH = "accuracy|neg_mean_.*"
-_N_GUESSES = 60
 
 
 def score(y: Array, output: Array, classes: Array | None) -> float:
@@ -231,30 +230,9 @@ class Metric:
         )
         return [self.score(replay, np.arange(len(y)), y, classes) for replay in replays]
 
-    def chance(self, y: Array | None = None, classes: Array | None = None) -> float:
-        """Return the score of the best guess that ignores the data; NaN if unknown."""
-        if (fixed := self._range[2]) is not None or y is None:
-            return np.nan if fixed is None else fixed
-        if self.name == "balanced_accuracy" and classes is not None:
-            return 1 / len(classes)
-        # Pairing every target with every guess gives a random guess without noise.
-        places = (np.arange(_N_GUESSES) + 0.5) * len(y) / _N_GUESSES
-        constants = [np.mean(y), np.median(y)] if classes is None else classes
-        guesses = [np.sort(y)[places.astype(int)], *np.reshape(constants, (-1, 1))]
-        scores = []
-        for guess in guesses:
-            responses = {"predict": np.tile(guess, len(y))}
-            if classes is not None:
-                shares = np.mean(y[:, None] == classes, axis=0)
-                responses["predict_proba"] = np.tile(shares, (len(y) * len(guess), 1))
-                logs = np.log(responses["predict_proba"])
-                responses["decision_function"] = (
-                    logs[:, 1] if len(classes) == 2 else logs
-                )
-            scores.append(
-                self.score_responses(responses, y.repeat(len(guess)), classes)
-            )
-        return round(float(np.fmax.reduce(scores)), 12) + 0.0
+    def chance(self) -> float:
+        """Return the chance level if it is the same for any targets, and else NaN."""
+        return np.nan if self._range[2] is None else self._range[2]
 
 
 def make_metric(scoring: Any, classify: bool) -> Metric:

@@ -127,24 +127,6 @@ def _matches(X: Any, selection: Any) -> Array:
     return found.to_numpy(dtype=bool, na_value=False)
 
 
-def pseudo_trials(data: Array, codes: Array, size: int, seed: Any) -> Array:
-    """Replace each epoch by the mean of itself and size - 1 others of its class.
-
-    The epochs of a class stand in a circle, in random order, and each is averaged with
-    those that follow. So every epoch counts equally and none is left over.
-    """
-    rng = np.random.default_rng(seed)
-    partners = np.empty((size, len(data)), dtype=int)
-    for code in np.unique(codes):
-        circle = rng.permutation(np.flatnonzero(codes == code))
-        partners[:, circle] = [np.roll(circle, -shift) for shift in range(size)]
-    means = np.empty_like(data)
-    for mean, rows in zip(means, partners.T, strict=True):
-        # In one order, so that the same epochs give exactly the same mean.
-        data[np.sort(rows)].mean(axis=0, out=mean)
-    return means
-
-
 def digests(data: Array) -> Array:
     """Give each epoch a number by which it can be known again."""
     rows = data.reshape(len(data), data.shape[1] * data.shape[2])

@@ -15,6 +15,7 @@ from .._estimator._base import FilterModel, SensorClassifierMixin, SensorRegress
 from .._estimator._declaration import Declaration
 from .._estimator._inputs import TrainingSet, class_weights
 from .._stats._metrics import check_scoring
+from .._stats._shuffles import pseudo_trials
 from .._storage import stored
 from .._text import joined, listing, note
 from .._typing import Array
@@ -25,7 +26,6 @@ from ._conditions import (
     check_found,
     digests,
     is_list,
-    pseudo_trials,
     select,
     unmatched,
 )
@@ -230,6 +230,7 @@ class TimeResolvedModel(FilterModel):
             super()._declare(),
             output_axes=("train_time", "test_time") if self.generalize else ("time",),
             scores_itself=True,
+            n_average=getattr(self, "n_average", 1),
             methods=tuple(self._in_words(chosen)),
             is_denoised=chosen.denoises,
             has_priors=chosen.has_priors,

@@ -245,13 +245,14 @@ def _make_study(
                 continue
             result: ModelResult = outcome.results[model]
             own, is_refitted = result.validation, result.cleaning is not None
-            course, chance, score = None, about[name].chance, float(own.scores.mean())
+            course, chance, score = None, result.chance, float(own.scores.mean())
             if own.times is None:
                 predictions.append(_predictions(outcome, model))
             else:
                 scored = own.diagonals[~np.isnan(own.diagonals).all(axis=1)]
                 course, score = Course(own.times, own.scores, scored), scored.mean()
-                chance = metric.chance(own.tested, own.classes)
+            # A test finds even a rounding error significant, if everyone has it.
+            chance = score if abs(score - chance) < 1e-12 * abs(chance) else chance
             sizes = about[name].n_epochs, len(outcome.tests)
             scores.append((*key, metric.name, score, own.pooled, *sizes))
             by_fold += [(*key, *row) for row in enumerate(own.diagonals.mean(axis=1))]

@@ -1,6 +1,7 @@
 """Fitting and testing models on one split of a participant's epochs."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import mne
@@ -12,6 +13,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .. import decoding
 from .._arrays._epochs import take
+from .._stats._chance import needs_draws, random_scores, shuffled_score
 from .._stats._metrics import Metric
 from .._text import note
 from .._typing import Array
@@ -100,6 +102,19 @@ class Fold:
             return FoldResult(scores, tested, classes)
         times = adapters.times_of(model, len(scores), fitted.epochs)
         return FoldResult(scores, tested, self._classes_of(model), times)
+
+    def score_with_chance(self, fitted: FittedSteps, metric: Metric) -> FoldResult:
+        """Test a model, and also random outputs if the chance level needs them."""
+        own, model = self.score(fitted, metric), fitted.last
+        size = adapters.declare(model).n_average
+        if np.isnan(own.scores).all() or not needs_draws(metric, size):
+            return own
+        assert self._test is not None
+        y, classes, rng = own.tested, own.classes, self._participant.rng(self._test[0])
+        if own.scores.ndim:  # shuffling at every time would take too long
+            return replace(own, drawn=random_scores(metric, y, classes, size, rng))
+        score = partial(metric.score, model, fitted.test, classes=classes)
+        return replace(own, drawn=np.array([shuffled_score(score, y, rng)]))
 
     def patterns(self, model: Any) -> Patterns:
         """Return the patterns of a model that was fitted here; none if it has none."""

@@ -1,10 +1,12 @@
 """What a model gives on one fold, and on all folds of a participant."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .._stats._chance import chance_level, needs_draws, random_scores
 from .._stats._metrics import (
     Metric,
     are_small,
@@ -20,6 +22,7 @@ from .._text import note
 from .._typing import Array
 
 _MEAN = "averaged over folds"
+_POOLED = "computed from the pooled outputs of all folds"
 _TOO_FEW = "fold has too few epochs or classes to be scored"
 
 
@@ -41,6 +44,8 @@ class FoldResult:
         For a single score, each epoch's prediction and graded output.
     responses : dict
         For a single score by a scorer, the output of each method of the model.
+    drawn : ndarray
+        The mean scores of random outputs, if the chance level needs any.
     """
 
     scores: Array
@@ -50,6 +55,7 @@ class FoldResult:
     predicted: Array = field(default_factory=lambda: np.empty(0))
     output: Array = field(default_factory=lambda: np.empty(0))
     responses: dict[str, Array] = field(default_factory=dict)
+    drawn: Array = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +127,19 @@ def sum_up(
     return _sum_scores(parts, metric)
 
 
+def chance_of(
+    parts: Sequence[FoldResult], whole: CrossValidation, metric: Metric, rng: Any
+) -> float:
+    """Return the chance level, from the folds that gave the score and as they did."""
+    scored = [part for part in parts if not np.isnan(part.scores).all()]
+    tests, drawn = [own.tested for own in scored], [own.drawn for own in scored]
+    if whole.averaging == _POOLED:
+        tests, drawn = [whole.tested], [np.empty(0)]
+        if needs_draws(metric):
+            drawn = [random_scores(metric, whole.tested, whole.classes, 1, rng)]
+    return chance_level(metric, tests, whole.classes, drawn, whole.predicted)
+
+
 def _sum_scores(parts: list[FoldResult], metric: Metric) -> CrossValidation:
     """Average single scores over the folds.
 
@@ -149,7 +168,7 @@ def _sum_scores(parts: list[FoldResult], metric: Metric) -> CrossValidation:
             raise ValueError(
                 f"A {_TOO_FEW}, nor can the pooled outputs. Use larger folds."
             )
-        mean, averaging = pooled, "computed from the pooled outputs of all folds"
+        mean, averaging = pooled, _POOLED
         note(
             f"A {_TOO_FEW}, so the score is that of the pooled outputs, which is "
             "biased downward. Use larger folds to avoid this."

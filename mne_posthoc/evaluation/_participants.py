@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
+from zlib import crc32
 
 import mne
 import numpy as np
@@ -52,6 +53,11 @@ class Participant:
         originals = self.links.originals
         copied = "copies" in self.links.kinds and (self.y[originals] == self.y).all()
         return originals if self.groups is None and copied else self.groups
+
+    def rng(self, epoch: int) -> np.random.Generator:
+        """Seed by an epoch's data, so that no participants share a draw's error."""
+        data = self.epochs.get_data(copy=False, verbose="error")
+        return np.random.default_rng(crc32(data[epoch].tobytes()))
 
     def inner_groups(self, train: Array) -> Array | None:
         """Return the groups for a model's inner splits, if one can be left out."""

@@ -45,8 +45,6 @@ class ParticipantRecord:
         The number of test epochs for each training epoch, over all folds.
     notes : list of str
         All other warnings about this participant.
-    chance : float
-        The metric's chance level for these targets.
     averaging : str
         How the folds gave one score, such as "averaged over folds".
     """
@@ -63,7 +61,6 @@ class ParticipantRecord:
     caveats: list[str]
     test_ratio: float
     notes: list[str] = field(default_factory=list)
-    chance: float = np.nan
     averaging: str = ""
 
 

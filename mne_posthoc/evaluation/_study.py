@@ -86,7 +86,8 @@ class Study:
     def chance(self) -> float:
         """The score of the best guess that ignores the data, as a mean over all rows.
 
-        For accuracy that is the share of the largest class.
+        The guesses are scored on the study's own folds. For accuracy the best is to
+        name the largest class. See :ref:`chance`.
         """
         return mean_chance(chance_of_rows(self))
 

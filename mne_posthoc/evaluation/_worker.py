@@ -15,7 +15,7 @@ from .._typing import Array
 from ._adapters import declare, describe_cleaning
 from ._cache import Cache, fingerprint
 from ._fold import Fold
-from ._fold_results import CrossValidation, sum_up
+from ._fold_results import CrossValidation, chance_of, sum_up
 from ._guards._folds import OuterFolds, plan_folds
 from ._models import KeyedPipeline
 from ._parallel import Failure, attempt, noting, run_all
@@ -67,6 +67,8 @@ class ModelResult:
     ----------
     validation : CrossValidation
         The scores and the predictions.
+    chance : float
+        Their chance level.
     tuned : list of dict
         The tuned values of each fold.
     declaration : Declaration
@@ -80,6 +82,7 @@ class ModelResult:
     """
 
     validation: CrossValidation
+    chance: float
     tuned: list[dict[str, float]]
     declaration: Declaration
     patterns: Patterns
@@ -93,8 +96,9 @@ class ModelResult:
     @classmethod
     def from_plain(cls, content: list[Any]) -> Self:
         """Undo :meth:`to_plain`."""
-        scores, tuned, declared, *rest = content
-        return cls(CrossValidation(**scores), tuned, Declaration(**declared), *rest)
+        scores, chance, tuned, declared, *rest = content
+        validation = CrossValidation(**scores)
+        return cls(validation, chance, tuned, Declaration(**declared), *rest)
 
 
 def failed(job: ParticipantJob, error: Exception) -> ParticipantOutcome:
@@ -158,7 +162,7 @@ def cross_validate(
         key = job.cache.folder and fingerprint(vars(participant), options)
     except Exception as error:
         return failed(job, error)
-    outcome.record = _describe(participant, plan, job.metric)
+    outcome.record = _describe(participant, plan)
     outcome.tests = [test for _, test in plan.folds]
     paths = {name: job.cache.path(key, p.keys[-1]) for name, p in pipelines.items()}
     cached = {name: job.cache.read(path) for name, path in paths.items()}
@@ -191,6 +195,7 @@ def cross_validate(
                 continue
             result = ModelResult(
                 validation,
+                chance_of(folds, validation, job.metric, participant.rng(0)),
                 [declaration.tuned for declaration in declarations],
                 declarations[0] if model is None else declare(model),
                 patterns,
@@ -207,9 +212,7 @@ def cross_validate(
     return outcome
 
 
-def _describe(
-    participant: Participant, plan: OuterFolds, metric: Metric
-) -> ParticipantRecord:
+def _describe(participant: Participant, plan: OuterFolds) -> ParticipantRecord:
     """Keep what a report needs to know of the data and the folds."""
     epochs, y = participant.epochs, participant.y
     classes = [] if participant.classes is None else participant.classes.tolist()
@@ -226,7 +229,6 @@ def _describe(
         times,
         epochs.baseline,
         *folds,
-        chance=metric.chance(y, participant.classes),
     )
 
 
@@ -244,6 +246,6 @@ def _fit_fold(
         fitted = fold.fit(pipeline)
         if test is None:
             return fitted.model, fold.patterns(fitted.model)
-        return fold.score(fitted, metric), declare(fitted.last)
+        return fold.score_with_chance(fitted, metric), declare(fitted.last)
 
     return {name: attempt(work, pipeline) for name, pipeline in pipelines.items()}

@@ -82,7 +82,7 @@ def test_regression_scorers_and_the_cache(group, ridge, run, tmp_path):
     )
     errors = (named.predictions["y"] - named.predictions["prediction"]) ** 2
     assert named.scores["score"][0] == pytest.approx(-errors.mean())
-    assert named.chance == study.chance == pytest.approx(-y.var(ddof=0))
+    assert [named.chance, study.chance] == pytest.approx([-y.var(ddof=0)] * 2)
 
 
 def test_folds_that_lack_a_class_are_pooled(group, classifier, run):

@@ -38,6 +38,12 @@ LOOSER = {
     "simulated_n400": 2e-2,
     "transferred_template": 2e-2,
 }
+# Statistics that did not hold their level, by case: the results that were corrected.
+RELEVELLED = {
+    # The chance level is a mean over the folds, as the score is.
+    "evaluate_f1": "chance",
+    "evaluate_time_three": "chance",
+}
 # The records are from scikit-learn 1.9. In 1.6, StratifiedGroupKFold draws other folds.
 GROUPED_CLASSES = {
     "evaluate_runs",
@@ -72,6 +78,9 @@ def test_outputs(name, released):
     exact = dict(released[name])
     for key in filter(DENOISED.search, released[name] if "denoised" in name else ()):
         assert_near(found[key], exact.pop(key), key)
+    for key in released[name] if name in RELEVELLED else ():
+        if re.fullmatch(RELEVELLED[name], key):
+            assert_near(found[key], exact.pop(key), key)
     lines = list(record.differences(found, exact, tolerance))
     assert not lines, "\n".join(lines)
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from mne_posthoc import TimeResolvedClassifier, TimeResolvedRegressor
-from mne_posthoc.decoding._conditions import pseudo_trials
+from mne_posthoc._stats._shuffles import pseudo_trials
 
 NAMES = ["face/seen", "house/seen", "face/imagined", "house/imagined"]
 
