@@ -57,6 +57,12 @@ def name_participants(participants: Any) -> dict[str, Any]:
     }
 
 
+def are_numbered(participants: Any, sources: dict[str, Any]) -> bool:
+    """Tell whether `name_participants` had to name these sources by their places."""
+    are_files = all(isinstance(source, Path) for source in sources.values())
+    return not (are_files or isinstance(participants, Mapping))
+
+
 def for_each(value: Any, names: list[str], what: str) -> dict[str, Any]:
     """Give each participant their own y or groups. Names and tags go to all."""
     if isinstance(value, Mapping):

@@ -15,11 +15,14 @@ from .._stats._significance import (
     check_permutations,
     holm,
     margin,
+    p_values,
     sign_flip_p,
 )
+from .._stats._two_groups import stack_groups, two_group_nulls, welch, welch_margin
 from .._text import listing, note
 from .._typing import Array
 from ._participants import make_seed
+from ._samples import contrast, read_samples, warn_of_sizes, without_negligible
 from ._study import KEYS, Study, as_score_table, chance_of_rows, mean_chance, records_of
 
 _ESTIMATE = ["metric", "score", "ci_low", "ci_high", "chance"]
@@ -239,10 +242,112 @@ def compare_to_chance(
         gains, mean = (own["score"] - own["chance"]).to_numpy(), own["score"].mean()
         half, level = margin(gains, confidence), mean_chance(own["chance"])
         ends = np.clip([mean - half, mean + half], metric.low, metric.high)
-        p = sign_flip_p(gains, n_permutations, rng, one_sided=True)
+        tested = without_negligible(gains, own["score"].to_numpy())
+        p = sign_flip_p(tested, n_permutations, rng, one_sided=True)
         p = p if len(gains) > 1 else np.nan
         rows.append((model, len(gains), np.sum(gains > 0), mean, level, *ends, p))
     return _with_holm(rows, ["model", "n", "n_above", "score", "chance"])
+
+
+def compare_studies(
+    study: Any,
+    against: Any,
+    model: str | None = None,
+    *,
+    paired: bool | None = None,
+    chance: float | None = None,
+    confidence: float = 0.95,
+    n_permutations: int = 10_000,
+    random_state: Any = 0,
+) -> pd.DataFrame:
+    """Test whether two groups, or two conditions of one group, score differently.
+
+    Each score is taken less its own chance level. The test is two-sided. For two
+    conditions, it flips the signs of the participants' differences. For two groups, it
+    permutes Welch's t as :func:`cluster_test` does, so that they may differ in size
+    and variance.
+
+    Parameters
+    ----------
+    study, against : Study | array-like, shape (n_participants,)
+        Two results of :func:`evaluate`, or scores from elsewhere.
+    model : str | None
+        The name of a model in both. None takes all that they share, or else the only
+        model of each.
+    paired : bool
+        Whether both have the same participants; this must be given. Studies are paired
+        by name, and arrays row by row.
+    chance : float | None
+        One level for all, so that the scores are compared as they are. None takes each
+        participant's own, if all are known.
+    confidence : float
+        The level of the interval, which is Student's or Welch's and is not corrected.
+    n_permutations : int
+        The most arrangements to try. If there are fewer in all, each is tried.
+    random_state : int | numpy.random.Generator | None
+        Seeds the arrangements.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each ``model``: ``n`` and ``n_against`` participants, their mean ``score``
+        and ``score_against``, the ``difference`` (the first minus the second) with
+        ``ci_low`` and ``ci_high``, ``p``, and ``p_holm``, which is corrected for the
+        number of rows.
+
+    See Also
+    --------
+    compare_models : Compares the models of one study.
+    cluster_test : Compares two studies over time.
+
+    Notes
+    -----
+    A score also rises with the number of epochs and the quality of the recording. A
+    difference between groups may come from those, and not from the brain.
+
+    Examples
+    --------
+    >>> from mne_posthoc.evaluation import compare_studies
+    >>> controls, patients = [0.71, 0.74, 0.69, 0.77, 0.72], [0.58, 0.66, 0.55, 0.61]
+    >>> compare_studies(controls, patients, paired=False)[["n", "difference"]]
+       n  difference
+    0  5       0.126
+    """
+    check_confidence(confidence)
+    check_permutations(n_permutations, 2)
+    shared: list[Any] = []
+    if model is None and isinstance(study, Study) and isinstance(against, Study):
+        shared = [
+            m for m in records_of(study).models if m in records_of(against).models
+        ]
+    rng, rows = np.random.default_rng(make_seed(random_state)), []
+    for name in shared or [model]:
+        both = read_samples(study, name, against, paired, n_axes=0, chance=chance)
+        groups, scores = contrast(both, paired), both[0].scores
+        warn_of_sizes(groups, 2)
+        if paired:
+            mean, half = groups[0].mean(), margin(groups[0], confidence)
+            p = sign_flip_p(without_negligible(groups[0], scores), n_permutations, rng)
+        else:
+            mean = groups[0].mean() - groups[1].mean()
+            half = welch_margin(groups, confidence)
+            p = _two_group_p(groups, scores, n_permutations, rng)
+        sizes, means = [len(s.names) for s in both], [s.scores.mean() for s in both]
+        rows.append((both[0].label, *sizes, *means, mean, mean - half, mean + half, p))
+    columns = ["model", "n", "n_against", "score", "score_against", "difference"]
+    return _with_holm(rows, columns)
+
+
+def _two_group_p(groups: list[Array], scores: Array, count: int, rng: Any) -> float:
+    """Test whether the means of two groups differ, with so many arrangements."""
+    centred, members = stack_groups(*groups)
+    centred = without_negligible(centred, scores)
+
+    def size(arrangements: Array) -> Array:
+        return np.abs(welch(centred, arrangements)[1][..., 0])
+
+    nulls = two_group_nulls(size, members, count, rng)
+    return max(float(p_values(size(members), null)) for null in nulls)
 
 
 def _with_holm(rows: list[Any], columns: list[str]) -> pd.DataFrame:

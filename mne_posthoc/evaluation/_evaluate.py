@@ -11,7 +11,7 @@ import pandas as pd
 from mne.utils import logger
 from sklearn.base import clone
 
-from .._arrays._sources import for_each, name_participants
+from .._arrays._sources import are_numbered, for_each, name_participants
 from .._stats._metrics import Metric, make_metric
 from .._text import listing
 from ._adapters import class_weights_of
@@ -166,6 +166,7 @@ def evaluate(
     given = {name: clone(model) for name, model in models.items()}
     cleaning = None if preprocessor is None else clone(preprocessor)
     records = Records(Metric(metric.name), {}, {}, given, cleaning, everyone, said)
+    records = replace(records, is_numbered=are_numbered(participants, sources))
     return _make_study(outcomes, records, metric)
 
 

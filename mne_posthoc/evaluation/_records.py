@@ -136,6 +136,8 @@ class Records:
         For each group model, the group of all participants.
     warnings : list of str
         Every warning that ``evaluate`` gave.
+    is_numbered : bool
+        Whether the participants' names only count their places in a list.
     """
 
     metric: Metric
@@ -145,6 +147,7 @@ class Records:
     preprocessor: Any = None
     groups: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    is_numbered: bool = False
 
     @property
     def target(self) -> str | None:

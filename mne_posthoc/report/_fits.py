@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from .._arrays._evoked import axis_and_unit
 from .._text import note, span
 from .._typing import Array
-from ..io._results._analysis import Results, mean_pattern
+from ..evaluation._group_pattern import mean_pattern
+from ..io._results._analysis import Results
 from ..viz import plot_pattern_grid
 from ..viz._common import name_ticks, plain_axes
 from ..viz._scores import plot_tuned_values

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._stats._metrics import diagonal_of
 from ..evaluation import ClusterResult, Study
-from ..evaluation._clusters import FEWEST_PARTICIPANTS
+from ..evaluation._samples import FEWEST_PARTICIPANTS
 from ..io._results._analysis import Results
 from ..viz import plot_generalization, plot_time_course
 from ..viz._over_time import blurs_training
@@ -92,8 +92,9 @@ def time_finding(results: Results) -> str:
         return f"{text} That was not tested, as this score has no known chance level."
     if test is None:
         return (
-            f"{text} That was not tested: a cluster test needs {FEWEST_PARTICIPANTS} "
-            "participants, and `permutation_test_over_time` tests one."
+            f"{text} That was not tested: a cluster test needs "
+            f"{FEWEST_PARTICIPANTS[1]} participants, and `permutation_test_over_time` "
+            "tests one."
         )
     p = diagonal_of(test.p).min()
     verdict = "was above chance" if p <= 0.05 else "may be chance throughout"

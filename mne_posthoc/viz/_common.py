@@ -16,9 +16,9 @@ from scipy.spatial.distance import cdist
 from .._arrays._evoked import axis_and_unit, in_metres, sensor_positions
 from .._text import listing, note
 from .._typing import Array
+from ..evaluation._group_pattern import ON_SCALP
 
 CMAP = "RdBu_r"
-_ON_SCALP = ("eeg", "mag", "grad", "csd", "hbo", "hbr")
 
 
 def type_title(ch_type: str) -> str:
@@ -187,7 +187,7 @@ def scalp_views(
     for ch_type, picks in picks_by_type(info).items():
         title, identity = type_title(ch_type), np.eye(info["nchan"])
         placed = picks[np.isfinite(positions[picks, 0])]
-        if ch_type in _ON_SCALP:
+        if ch_type in ON_SCALP:
             lost += [info["ch_names"][i] for i in np.setdiff1d(picks, placed)]
         distances = cdist(positions[placed], positions[placed]) + np.eye(len(placed))
         pairs = placed[np.argwhere(np.triu(distances < 1e-4))]
@@ -198,7 +198,7 @@ def scalp_views(
                 ways = f"{title}, left to right", f"{title}, back to front"
                 maps = dict(zip(ways, _slopes(info, pairs), strict=True))
         else:
-            on_scalp = ch_type in _ON_SCALP and len(placed) >= 4 and not len(pairs)
+            on_scalp = ch_type in ON_SCALP and len(placed) >= 4 and not len(pairs)
             picks = placed if on_scalp else picks
             maps = {title: identity[picks]}
         points, scale = (

@@ -15,15 +15,12 @@ from scipy.signal import find_peaks
 from .._text import listing, note
 from .._typing import Array
 from ..evaluation._adapters import declare
-from ..evaluation._clusters import (
-    ClusterResult,
-    cluster_test_if_possible,
-    differences,
-)
+from ..evaluation._clusters import ClusterResult, cluster_test_if_possible
 from ..evaluation._compare import interval
+from ..evaluation._group_pattern import mean_pattern
 from ..evaluation._permutation import TimePermutationResult
+from ..evaluation._samples import read_samples
 from ..evaluation._study import Study, records_of
-from ..io._results._analysis import mean_pattern
 from ._common import (
     CMAP,
     check_time_axis,
@@ -89,7 +86,7 @@ def plot_time_course(
     test : "auto" | ClusterResult | TimePermutationResult | list | dict | None
         The tests whose significant times are marked by bars. "auto" runs
         :func:`~mne_posthoc.evaluation.cluster_test` against chance for each model, if
-        there are at least six participants. A dict holds a permutation test for each
+        there are at least five participants. A dict holds a permutation test for each
         participant, by name; each gets a row of bars.
     times : "peaks" | float | array-like | None
         The times of the scalp maps, in seconds. "peaks" takes the highest score, and
@@ -257,8 +254,8 @@ def plot_generalization(
         A second such model, whose scores are subtracted.
     test : "auto" | ClusterResult | TimePermutationResult | None
         The test whose significant cells are outlined. "auto" runs
-        :func:`~mne_posthoc.evaluation.cluster_test`, if there are at least six
-        participants.
+        :func:`~mne_posthoc.evaluation.cluster_test`, if there are at least five
+        participants, or six for two models.
     axes : matplotlib.axes.Axes | None
         Where to draw.
     show : bool
@@ -293,7 +290,8 @@ def plot_generalization(
     title, label = model, records.metric.label
     if against is not None:
         study.get_generalization(against)  # it must have a matrix too
-        scores, centre = differences(study, model, against, False)[1], 0.0
+        one, other = read_samples(study, model, against, n_axes=2, fewest=1)
+        scores, centre = one.scores - other.scores, 0.0
         title, label = f"{model} - {against}", f"Difference in {label}"
     marks = find_marks(test, study, [model], against, 2)
     mean = scores.mean(axis=0)
@@ -373,6 +371,8 @@ def find_marks(
 
 
 def _marks(test: Any, ndim: int) -> Marks:
+    if isinstance(test, ClusterResult) and test.pattern is not None:
+        raise ValueError("This test is of a pattern. Pass it to plot_patterns.")
     if not isinstance(test, ClusterResult | TimePermutationResult):
         raise TypeError(
             "test must be 'auto', None, or a result of cluster_test or "

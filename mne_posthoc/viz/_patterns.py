@@ -1,7 +1,6 @@
 """Figures of patterns: before and after the priors, beside the filter, in a group."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import mne
@@ -15,8 +14,8 @@ from .._stats._metrics import score
 from .._text import listing
 from ..decoding import LatentGPClassifier
 from ..evaluation._adapters import declare, pattern_kinds
+from ..evaluation._group_pattern import common_axis, name_patterns
 from ..evaluation._study import Study
-from ..io._results._analysis import common_axis
 from ._common import (
     check_time_axis,
     draw_butterfly,
@@ -312,11 +311,8 @@ def plot_pattern_grid(
             f"{'Initial patterns' if kind == 'initial' else 'Patterns'} of “{model}”"
         )
         patterns = patterns.get_patterns(model, target, kind)
-    elif isinstance(patterns, list | tuple):
-        patterns = {f"sub-{i:02}": pattern for i, pattern in enumerate(patterns, 1)}
-    given = list(patterns.values()) if isinstance(patterns, Mapping) else []
-    if not given or not all(isinstance(pattern, mne.Evoked) for pattern in given):
-        raise TypeError("patterns must be a Study, or a dict or list of Evoked.")
+    patterns = name_patterns(patterns)
+    given = list(patterns.values())
     ch_type = ch_type or next(iter(picks_by_type(given[0].info)))
     picks = {name: picks_by_type(p.info).get(ch_type) for name, p in patterns.items()}
     if without := [name for name in patterns if picks[name] is None]:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from .._arrays._evoked import axis_and_unit
 from .._text import listing
 from .._typing import Array
-from ..io._results._analysis import common_axis
+from ..evaluation._group_pattern import common_axis
 from ._common import (
     ScalpView,
     add_colorbar,

@@ -60,6 +60,8 @@ DENOISED = re.compile(
     r"|^(get_pattern\((None|\w)\)|get_patterns|get_filter|model time/modified).*/data$"
     r"|scores?$|time_courses|table/p$"
 )
+# The exact one-sided cluster test counted the real signs twice, and not their opposite.
+COUNTED_TWICE = ["matrix/p", "matrix/clusters/p", "diagonal/p", "diagonal/clusters/p"]
 SKLEARN = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
 
 
@@ -81,6 +83,8 @@ def test_outputs(name, released):
     for key in released[name] if name in RELEVELLED else ():
         if re.fullmatch(RELEVELLED[name], key):
             assert_near(found[key], exact.pop(key), key)
+    for key in COUNTED_TWICE if name == "clusters" else ():
+        assert set(np.ravel(exact.pop(key) - found[key])) <= {0, 1 / 2**7}, key
     lines = list(record.differences(found, exact, tolerance))
     assert not lines, "\n".join(lines)
 

@@ -1,20 +1,17 @@
-"""A study with the choice of what to report, and the mean pattern that follows."""
+"""A study with the choice of what to report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
 import mne
-import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from ..._arrays._evoked import axis_and_unit
-from ..._arrays._layout import Axis
 from ..._estimator._declaration import Declaration
-from ..._text import listing, note
+from ..._text import note
 from ...evaluation import Study
 from ...evaluation._adapters import declare, is_ours
 from ...evaluation._clusters import cluster_test_if_possible
@@ -203,51 +200,3 @@ def _preference(records: Records, name: str) -> tuple[bool, bool]:
     given = records.given[name]
     # Without labels, the patterns are the group's and not the participant's.
     return is_ours(given) and declare(given).uses_labels, name not in records.timed
-
-
-def common_axis(patterns: Mapping[str, mne.Evoked]) -> tuple[Axis | None, str | None]:
-    """Return the axis and the unit of patterns, or raise if they are not the same."""
-    (first, own), *others = ((n, axis_and_unit(p)) for n, p in patterns.items())
-    if unlike := [name for name, other in others if other != own]:
-        raise ValueError(
-            f"The axis or the unit of {listing(unlike)} differs from that of {first}, "
-            "so they do not go together. Use the same settings, such as bands, for all."
-        )
-    return own
-
-
-def mean_pattern(patterns: dict[str, mne.Evoked]) -> mne.Evoked:
-    """Average the participants' patterns over the channels that all have.
-
-    Raises ValueError if they have no channels, axis, unit or contrast in common.
-    """
-    first, *others = patterns.values()
-    if not others:
-        return first
-    unlike = [
-        name
-        for name, pattern in patterns.items()
-        if len(pattern.times) != len(first.times)
-        or not np.allclose(pattern.times, first.times, atol=1e-5)
-    ]
-    # Along another axis the times mean nothing. mne.combine_evoked would compare them.
-    if common_axis(patterns)[0] is None and unlike:
-        raise ValueError(
-            f"The times of {listing(unlike)} differ from those of the first "
-            "participant. Resample and crop them alike (`resample`, `tmin`, `tmax`)."
-        )
-    if len(contrasts := dict.fromkeys(p.comment for p in patterns.values())) > 1:
-        raise ValueError(
-            f"The participants' patterns show different things: {listing(contrasts)}. "
-            "Give all of them the same classes, under the same names."
-        )
-    shared = [n for n in first.ch_names if all(n in p.ch_names for p in others)]
-    if not shared:
-        raise ValueError("The participants have no good channel in common.")
-    data = [p.data[[p.ch_names.index(n) for n in shared]] for p in patterns.values()]
-    mean = first.copy().pick(shared)
-    mean.data = np.mean(data, axis=0)
-    mean.info["subject_info"] = None  # the first participant's
-    # The count of epochs whose average has the same noise, as in mne.combine_evoked.
-    mean.nave = round(len(data) ** 2 / sum(1 / p.nave for p in patterns.values()))
-    return mean

@@ -15,11 +15,12 @@ from ..._stats._metrics import diagonal_of
 from ..._text import note
 from ...evaluation import Study
 from ...evaluation._compare import score_table, summary_table
+from ...evaluation._group_pattern import mean_pattern
 from .._models import write_model
 from .._recordings._files import path_of
 from .._trials._runs import identify
 from .._trials._study import StudyTrials
-from ._analysis import Results, choose_models, mean_pattern
+from ._analysis import Results, choose_models
 from ._csv import write_csv
 from ._folder import STUDY_FILES, staged
 

@@ -110,9 +110,9 @@ def test_what_cannot_be_tested_is_said(study):
     scores = study.get_time_courses("matrix")[0]
     with pytest.raises(ValueError, match="permutation_test_over_time"):
         cluster_test(with_scores(study, scores[:1]))
-    with pytest.warns(RuntimeWarning, match="at least 6"):
-        assert cluster_test(with_scores(study, scores[:5])).p.min() > 0.05
-    assert cluster_test(with_scores(study, scores[:6])).p.min() < 0.05
+    with pytest.warns(RuntimeWarning, match="at least 5"):
+        assert cluster_test(with_scores(study, scores[:4])).p.min() > 0.05
+    assert cluster_test(with_scores(study, scores[:5])).p.min() < 0.05
     with pytest.raises(ValueError, match="times of the models"):
         cluster_test(study, "matrix", "late")
     with pytest.raises(ValueError, match="Name one of"):
@@ -122,7 +122,7 @@ def test_what_cannot_be_tested_is_said(study):
     with pytest.raises(ValueError, match="p-value below"):
         cluster_test(study, "late", p_threshold=2.3)
     with pytest.raises(TypeError, match="Study"):
-        cluster_test(scores)
+        cluster_test({"a": scores})
 
 
 @pytest.mark.parametrize("generalize", [False, True])
