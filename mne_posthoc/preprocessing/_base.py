@@ -20,6 +20,7 @@ from .._arrays._traits import Traits, some_epochs
 from .._storage import SaveMixin, require_fields
 from .._text import listing
 from .._typing import Array
+from ._channel_types import set_types
 from ._channels import SENSOR_TYPES, rows_of, view, window_of
 
 
@@ -91,6 +92,8 @@ class Step(SaveMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         """
         check_is_fitted(self, "summary_")
         epochs = join(X)
+        spare = set(names_of(epochs.info, ["misc"], bads=True))  # but EEG at the fit
+        set_types(epochs.info, dict.fromkeys(spare.intersection(self._sensors), "eeg"))
         self._compare(epochs)
         return self._change(epochs)
 

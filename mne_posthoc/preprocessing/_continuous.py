@@ -14,12 +14,14 @@ from .._text import listing, note
 from .._typing import Array
 from ._channel_types import (
     ELECTRODES,
+    SPARE,
     TypeGuess,
     describe_guesses,
     guess_from_names,
-    guess_from_steps,
+    guess_others,
     sample_windows,
     set_types,
+    stated_types,
 )
 from ._cutting import (
     cut_epochs,
@@ -47,6 +49,7 @@ def make_epochs(
     stim_channel: str | None = None,
     metadata: pd.DataFrame | None = None,
     reject_by_annotation: bool = True,
+    channel_types: Mapping[str, str] | None = None,
 ) -> mne.EpochsArray:
     """Filter a continuous recording and cut it into epochs for the cleaning chain.
 
@@ -56,8 +59,9 @@ def make_epochs(
     elsewhere, set ``pad=0`` or apply :class:`Crop`.
 
     The filter does not run across a splice, a pause or a run of NaN, and no epoch
-    spans one. An "EEG" channel that is a trigger or another sensor gets its true type,
-    with a warning. :doc:`/input_files` has the rules.
+    spans one. An "EEG" channel that is a trigger or another sensor, or whose name is
+    unlike those of the electrodes, gets another type, with a warning.
+    :doc:`/input_files` has the rules.
 
     Parameters
     ----------
@@ -89,6 +93,8 @@ def make_epochs(
     reject_by_annotation : bool
         Leave out epochs whose window overlaps an annotation such as "bad" or
         "BAD_blink", or one that marks a break.
+    channel_types : dict | None
+        Types that hold whatever is guessed, such as ``{"X1": "eeg"}``.
 
     Returns
     -------
@@ -127,7 +133,9 @@ def make_epochs(
     asked = [event_id] if isinstance(event_id, str | int | np.integer) else event_id
     asked = asked if isinstance(asked, Mapping | None) else list(asked)
     info = with_header_facts(raw)
-    guesses = _name_inputs(info, stim_channel)
+    declared = {stim_channel: "stim"} if stim_channel else {}
+    declared |= channel_types or {}
+    known = _name_inputs(info, declared)
     given = None if events is None else check_events(events)
     found, labels, event_id = find_codes(raw, info, given, asked, stim_channel)
     metadata = _for_each_event(metadata, labels.index, len(found.names))
@@ -138,7 +146,10 @@ def make_epochs(
         tell_lookalikes(raw)
     first, length = window_in_samples(tmin, tmax, info["sfreq"])
     windows = sample_windows(raw, found.samples[labels.index] + first, length)
-    _retype(info, guesses | guess_from_steps(info, windows))
+    guesses = guess_others(info, windows, known)
+    named = {n for n, guess in known.items() if guess.kind in ELECTRODES}
+    guesses = {n: g for n, g in guesses.items() if n not in {*declared, *named}}
+    set_types(info, {n: g.kind for n, g in guesses.items() if g.kind != SPARE})
     gaps, dead = find_missing(raw, info)
     info["bads"] = [*info["bads"], *dead]
     tell_dead(dead)
@@ -170,6 +181,7 @@ def make_epochs(
         selection=selection,
         reasons=reasons,
     )
+    _retype(epochs.info, guesses)  # a spare input has been filtered as the EEG has
     if len(epochs.times) > length:
         logger.info(
             f"{len(epochs)} epochs from {tmin:g} to {tmax:g} s, with {pad:g} s of "
@@ -178,29 +190,24 @@ def make_epochs(
     return epochs
 
 
-def _name_inputs(info: mne.Info, stim_channel: str | None) -> dict[str, TypeGuess]:
-    """Give the sensors that are no electrodes their types, going by their names."""
-    if stim_channel is not None:
-        if stim_channel not in info["ch_names"]:
-            raise ValueError(
-                f"There is no channel {stim_channel!r}: the channels are "
-                f"{listing(info['ch_names'], 70)}."
-            )
-        set_types(info, {stim_channel: "stim"})
-    guesses = guess_from_names(info)
-    guesses = {n: guess for n, guess in guesses.items() if guess.kind not in ELECTRODES}
-    set_types(info, {name: guess.kind for name, guess in guesses.items()})
-    return guesses
+def _name_inputs(info: mne.Info, declared: dict[str, str]) -> dict[str, TypeGuess]:
+    """Set the declared types, and by their names those of what is no electrode."""
+    if absent := [repr(name) for name in declared if name not in info["ch_names"]]:
+        raise ValueError(
+            f"There is no channel {listing(absent)}: the channels are "
+            f"{listing(info['ch_names'], 70)}."
+        )
+    known = stated_types(info) | guess_from_names(info)
+    sensors = {n: g.kind for n, g in known.items() if g.kind not in ELECTRODES}
+    set_types(info, sensors | declared)
+    return known
 
 
 def _retype(info: mne.Info, guesses: dict[str, TypeGuess]) -> None:
     """Give channels their guessed types, and say so."""
     set_types(info, {name: guess.kind for name, guess in guesses.items()})
     if guesses:
-        note(
-            f"{describe_guesses(guesses)} Set their types with raw.set_channel_types, "
-            "or rename those that are EEG."
-        )
+        note(f"{describe_guesses(guesses)} `channel_types` corrects that.")
     if not names_of(info, FILTERED, bads=True):
         note(
             "No channel has the type of a brain signal, so a model finds none to use. "

@@ -4,9 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.pipeline import make_pipeline
 
+from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.preprocessing import Rereference, make_epochs, make_preprocessor
-from mne_posthoc.preprocessing._channel_types import type_in_name
+from mne_posthoc.preprocessing._channel_types import (
+    guess_from_names,
+    guess_others,
+    type_in_name,
+)
 
 ONSETS = 3.0 + 2 * np.arange(12)
 
@@ -229,19 +235,88 @@ def test_stimuli_that_look_like_marks_do_not_vanish_silently(word):
         assert len(make_epochs(recording((word, "good")))) == 6
 
 
-@pytest.mark.parametrize("in_the_eeg", [False, True])
-def test_a_blurred_photodiode_is_no_eeg_but_a_stimulator_is(in_the_eeg):
-    raw = recording(channels=("Fz", "Cz", "Pz", "X7"))
-    flash = 3e-3 * np.r_[1 - 0.5 ** np.arange(1, 20), 0.5 ** np.arange(1, 9)]
-    rows = slice(None) if in_the_eeg else 3
-    for start in (100 * ONSETS[::2]).astype(int):
-        span = slice(start, start + len(flash))
-        raw[rows, span] = raw[rows, span][0] + flash
-    if in_the_eeg:
-        assert set(make_epochs(raw).get_channel_types()) == {"eeg"}
+@pytest.mark.parametrize("fault", ["lost samples", "rail", "stimulator"])
+def test_a_faulty_electrode_is_no_trigger(fault):
+    raw = recording(channels=[f"Ch{number}" for number in range(6)])
+    onsets = (100 * ONSETS).astype(int)
+    if fault == "lost samples":
+        raw[1, :] = 1e-4 * np.sin(1.9 * np.arange(3000))
+        for at in onsets + 7 * np.arange(12):
+            raw[1, at] = 0.06
+    elif fault == "rail":
+        raw[1, : onsets[-1]] = 0.03 * np.sign(np.sin(np.arange(onsets[-1]) / 30))
     else:
-        with pytest.warns(RuntimeWarning, match="X7 as a trigger"):
-            make_epochs(raw)
+        for row in range(6):
+            with_pulses(raw, row, 5e-9 * 2**row)
+    assert set(make_epochs(raw).get_channel_types()) == {"eeg"}
+
+
+def series(stem, last, first=1):
+    return "|".join(stem.format(number) for number in range(first, last + 1))
+
+
+CAP = "Fp1|Fp2|F3|F4|C3|C4|P3|P4|O1|O2|T7|T8|Fz|Cz|Pz"
+# The electrodes of a device, and its other inputs.
+DEVICES = [
+    (f"{CAP}|M1|M2|CB1|CB2|Nz|A1|LM|Sp1|T1|Nose|Left Mastoid|REF|LPA", "Wheel|X1|Cue"),
+    (f"{CAP}|RAH2|aINS X5-X4", "LED1"),
+    (CAP, series("Ch{}", 23, 16)),
+    (CAP, series("Input {}", 4) + "|LDR1|Lever2|Grip3"),
+    (f"{CAP}|{series('LA{}', 6)}|{series('Hip{}', 4)}", "Tone"),
+    ("Fp1-F7|F7-T7|T8-P8-0|C3:A2|C4M1|EEG Fpz-Cz|O1_avg", "VNS|Leg L|Pressure"),
+    ("TP9|AF7|AF8|TP10", "Blink|Jaw|Mellow|Concentration|HeadBandOn"),
+    ("Amp Fp1|Amp F3|Amp F4|Amp F7|Amp F8|Amp Cz", "Amp Load"),
+    (series("E{}", 256) + "|VREF|Cz", "Belt|Tone1"),
+    ("|".join(series(bank + "{}", 32) for bank in "ABCD"), "Switch|Lever1"),
+    (series("{}", 20) + "|LEFT_EAR", "Pedal"),
+    (series("EEG {:03}", 8), "BIO001|CHPI001|IAS_X"),
+    (series("EXG Channel {}", 7, 0), "Not Used|Other|Other 2"),
+    (f"{series('L{}', 8)}|{series('R{}', 8)}|L4a|R4b", "Metronome"),
+    (f"{series('G{}', 64)}|{series('AST{}', 4)}", "Glove"),
+    ("LA1|LA2|RH5|X'2|O1|T3|F2|TBa7", "Lever"),
+    ("dlPFC E9-E8|dlPFC G13-G12|aINS Q2-Q1|vmPFC O5-O4|lOFC O'10-O'9|aINS X6-X5", ""),
+    (series("MLC1{}", 6) + "|MZO01|EEG057", series("UADC00{}", 8) + "|SCLK01|HLC0011"),
+    ("left|right|front|back", ""),
+    ("C3|C4|Laplacian", ""),
+]
+
+
+@pytest.mark.parametrize(("electrodes", "others"), DEVICES)
+def test_a_channel_outside_every_family_is_no_eeg(electrodes, others):
+    electrodes, others = electrodes.split("|"), others.split("|") if others else []
+    info = mne.create_info([*others, *electrodes], 100, "eeg")
+    assert set(guess_others(info, [], guess_from_names(info))) == set(others)
+
+
+def test_every_montage_is_a_family():
+    for name in mne.channels.get_builtin_montages():
+        names = mne.channels.make_standard_montage(name).ch_names
+        if not name.startswith(("artinis", "brainproducts-RNP")):
+            assert not guess_others(mne.create_info(names, 100, "eeg"), [], {}), name
+
+
+def test_a_stranger_is_eeg_if_it_is_declared_placed_or_typed():
+    raw = recording(channels=["Fz", "Cz", "Pz", "Wheel", "Eye"])
+    with pytest.warns(RuntimeWarning, match="brain channels, Wheel as a spare input"):
+        assert make_epochs(raw).get_channel_types()[3] == "misc"
+    placed = raw.copy()
+    placed.info["chs"][3]["loc"][:3] = 0.05
+    for epochs in (
+        make_epochs(raw, channel_types={"Wheel": "eeg"}),
+        make_epochs(placed),
+        make_epochs(raw.set_channel_types({"Eye": "eog"})),
+    ):
+        assert epochs.get_channel_types()[3] == "eeg"
+
+
+@pytest.mark.parametrize("cleaned", [False, True])
+def test_a_model_that_was_fitted_on_a_stranger_still_gets_it(cleaned):
+    raw = recording(channels=["Fz", "Cz", "Pz", "Wheel"])
+    epochs = make_epochs(raw, channel_types={"Wheel": "eeg"})
+    steps = [make_preprocessor(ransac=False, repair=False)] * cleaned
+    model = make_pipeline(*steps, EpochsVectorizer()).fit(epochs)
+    with pytest.warns(RuntimeWarning, match="Wheel as a spare input"):
+        assert_allclose(model.transform(make_epochs(raw)), model.transform(epochs))
 
 
 def test_a_marker_twice_is_told_from_a_fast_stream():

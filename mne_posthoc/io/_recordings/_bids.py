@@ -14,7 +14,7 @@ from ..._events._annotations import list_annotations, role_of
 from ..._events._sources import NO_SAMPLE, Events
 from ..._text import listing, note
 from ..._typing import Array
-from ...preprocessing._channel_types import set_types, type_in_name
+from ...preprocessing._channel_types import TypeGuess, set_types, type_in_name
 from .._tables._file import read_table
 from .._tables._table import (
     Table,
@@ -114,6 +114,9 @@ def add_sidecars(recording: Recording, run: Any, options: ReadingOptions) -> Non
     """Give an open run its channel types and positions, and its events.tsv."""
     import mne_bids
 
+    if run.find_matching_sidecar("channels", ".tsv", on_error="ignore"):
+        stated = dict.fromkeys(recording.data.ch_names, TypeGuess("eeg", "BIDS"))
+        recording.guesses = stated | recording.guesses  # for those that it leaves EEG
     if not recording.is_continuous:
         _describe_channels(recording, run, options)
         return

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,14 @@ from ..._arrays._evoked import in_metres, sensor_positions
 from ..._arrays._picks import names_of
 from ..._events._sources import Events
 from ..._text import listing, note
+from ..._typing import Array
 from ...preprocessing._channel_types import (
     TypeGuess,
     guess_from_names,
-    guess_from_steps,
+    guess_others,
     sample_windows,
     set_types,
+    stated_types,
 )
 from ...preprocessing._cutting import window_in_samples
 from ._recording import Recording
@@ -27,6 +30,9 @@ from ._recording import Recording
 _SAME_PLACE = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _REFERENCE = r"ref\d?|le|ar|avg?|car|cms|a1a2|m1m2|[am][12]"
 _SAME_PLACE |= {new: old for old, new in _SAME_PLACE.items()}
+# Below the noise of any amplifier or sensor, and far above the largest artefact.
+_SIZES = {"eeg": (5e-8, 0.05, "V"), "mag": (1e-15, 1e-7, "T")}
+_SIZES |= {"grad": (1e-13, 1e-6, "T/m")}
 
 
 def match_montage(inst: Any, montage: Any = None, *, on_missing: str = "warn") -> Any:
@@ -188,16 +194,17 @@ def find_channels(info: mne.Info, names: Sequence[str]) -> list[str]:
 
 
 def guess_types(recording: Recording) -> dict[str, TypeGuess]:
-    """Find the "EEG" channels that their name or the header shows to be none."""
+    """Find the "EEG" channels whose type their name or the header shows."""
     info = recording.data.info
-    guesses = recording.guesses | guess_from_names(info)
+    stated = stated_types(info) if recording.format in ("FIF", "Epochs") else {}
+    guesses = stated | recording.guesses | guess_from_names(info)
     return {n: guesses[n] for n in names_of(info, ["eeg"], bads=True) if n in guesses}
 
 
 def guess_all(
     recording: Recording, events: Events, window: tuple[float, float] | None
 ) -> dict[str, TypeGuess]:
-    """Add to these the channels that step at the events, or that hold them."""
+    """Find all "EEG" channels that are none, and warn of impossible sizes."""
     data = recording.data
     if not recording.is_continuous:
         starts, length = np.arange(len(data)), 0
@@ -205,11 +212,26 @@ def guess_all(
         assert window is not None
         first, length = window_in_samples(*window, data.info["sfreq"])
         starts = events.samples + first
-    guesses = guess_types(recording)
-    found = guess_from_steps(data.info, sample_windows(data, starts, length), guesses)
-    eeg = names_of(data.info, ["eeg"], bads=True)
-    read = TypeGuess("stim", "a few levels, which are read as the events")
-    return found | {name: read for name in events.channels if name in eeg} | guesses
+    windows = sample_windows(data, starts, length)
+    guesses = guess_others(data.info, windows, guess_types(recording))
+    gains = [recording.gains.get(n, 1) * (n not in guesses) for n in data.ch_names]
+    for middle in islice(sample_windows(data, starts[len(starts) // 2 :], length), 1):
+        _check_sizes(
+            data.info, np.nan_to_num(middle, posinf=0, neginf=0).std(1) * gains
+        )
+    return guesses
+
+
+def _check_sizes(info: mne.Info, sizes: Array) -> None:
+    """Warn if the channels of a type vary by more or less than a brain signal can."""
+    for kind, (least, most, unit) in _SIZES.items():
+        own = sizes[np.equal(info.get_channel_types(), kind) & (sizes > 0)]
+        if len(own) and not least < (size := np.median(own)) < most:
+            note(
+                f"The {kind} channels vary by about {size:.2g} {unit}, which no brain "
+                "signal does. The file's unit is probably wrong, and so are the sizes "
+                "in the patterns."
+            )
 
 
 def declared_types(info: mne.Info, types: Mapping[str, str]) -> dict[str, str]:

@@ -86,7 +86,7 @@ def _describe_signals(recording: Recording, signals: dict[str, dict[str, str]]) 
     }
     voltages = {name for name in units if volts[name] or units[name] in _MNE_SCALES}
     others = [name for name in signals if not is_scalp_name(name)]
-    transducers = {name: signals[name]["transducer"] for name in others}
+    transducers = {n: signals[n]["transducer"] * (n in others) for n in signals}
     guesses = by_header(transducers, _type_of_transducer, "the header")
     usual = {units[name] for name in signals if name not in others}
     if voltages or usual:

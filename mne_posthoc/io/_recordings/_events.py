@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, compress, islice
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,7 @@ from ..._events._sources import (
 )
 from ..._events._triggers import read_line, read_triggers, trigger_channels
 from ..._text import listing
-from ...preprocessing._channel_types import (
-    is_scalp_name,
-    measure_steps,
-    sample_windows,
-    type_in_name,
-)
+from ...preprocessing._channel_types import type_in_name
 from .._tables._table import as_text, find_column, is_missing
 from ._bids import list_bids_events
 from ._channels import find_channels, guess_types
@@ -146,20 +141,10 @@ def _line_events(recording: Recording, channel: str | None = None) -> Iterator[E
 
 
 def _groups(recording: Recording) -> Iterator[list[str]]:
-    """Yield the file's trigger channels, those named so, and those that look so."""
+    """Yield the file's trigger channels, and then those that are named so."""
     raw = recording.data
     yield (own := trigger_channels(raw.info))
     guesses = guess_types(recording)
     named = [name for name, guess in guesses.items() if guess.kind == "stim"]
     named += [n for n in names_of(raw.info, ["misc"]) if type_in_name(n) == "stim"]
-    yield (named := [name for name in named if name not in own])
-    # Between its pulses such a channel is exactly level, as no electrode is.
-    length = max(round(raw.info["sfreq"]), 16)
-    starts = np.linspace(0, raw.n_times - length, 20).astype(int)
-    steps = measure_steps(sample_windows(raw, starts, length), len(raw.ch_names))
-    level = set(compress(raw.ch_names, steps.exact > 0.5))
-    eeg = names_of(raw.info, ["eeg"], bads=True)
-    if 2 * len(level.intersection(eeg)) <= len(eeg):
-        for name in names_of(raw.info, ["eeg", "misc"], bads=True):
-            if name in level and not (is_scalp_name(name) or type_in_name(name)):
-                yield [name]
+    yield [name for name in named if name not in own]

@@ -72,7 +72,7 @@ class Recording:
     table : Table | None
         Its events.tsv.
     guesses : dict of TypeGuess
-        The channels that the header shows to be no EEG.
+        The types that the header states, "eeg" among them.
     gains : dict of float
         What channels must be multiplied by to be in volts.
     band : tuple of float | None
@@ -155,6 +155,8 @@ def by_header(
 ) -> dict[str, TypeGuess]:
     """Make a guess for each channel whose text in the header shows its type."""
     kinds = {name: kind_of(text) for name, text in texts.items()}
+    if not {None, "eeg"} & set(kinds.values()):  # it has its own word for electrodes
+        return {}
     return {name: TypeGuess(kind, what) for name, kind in kinds.items() if kind}
 
 

@@ -143,11 +143,10 @@ def read_xdf(path: Path, reading: ReadingOptions) -> Recording:
     described = dict(zip(info["ch_names"], channels, strict=True))
     types = {name: _text(own, "type") for name, own in described.items()}
     guesses = by_header(types, type_in_header, "the header")
-    guesses = guesses if len(guesses) < len(names) else {}
     gains = np.array([in_volts(_text(own, "unit")) or np.nan for own in channels])
-    kinds = [guesses[n].kind if n in guesses else type_in_name(n) for n in described]
+    kinds = [type_in_name(n) or (n in guesses and guesses[n].kind) for n in described]
     gains[[kind == "stim" for kind in kinds]] = 1
-    eeg = np.isnan(gains) & [kind in (None, "spare") for kind in kinds]
+    eeg = np.isnan(gains) & [kind in (False, "eeg", "spare") for kind in kinds]
     gains[np.isnan(gains)] = guess_gain(data[eeg, :10_000], path)
     data *= gains[:, None]
     raw = mne.io.RawArray(data, info)

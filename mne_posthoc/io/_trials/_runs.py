@@ -15,7 +15,12 @@ from ..._events._choosing import choose_classes, count_names, once_each, words_i
 from ..._events._sources import Events
 from ..._text import listing, note
 from ..._typing import Array
-from ...preprocessing._channel_types import SPARE, describe_guesses, set_types
+from ...preprocessing._channel_types import (
+    SPARE,
+    TypeGuess,
+    describe_guesses,
+    set_types,
+)
 from ...preprocessing._cutting import (
     Span,
     cut_epochs,
@@ -106,6 +111,10 @@ def open_run(
         _check_window(recipe)
     elif options is None and not need_all:
         recipe = replace(recipe, events=[], event_column=None)
+    # A channel that the user or a saved model calls a trigger may hold the events.
+    said = options.types if options else (recipe.channels or {}).get("types", {})
+    lines = match_names(data.ch_names, [n for n in said if said[n] == "stim"])
+    recording.guesses |= dict.fromkeys(lines, TypeGuess("stim", "`channel_types`"))
     events = find_events(
         recording,
         recipe.events,

@@ -32,8 +32,7 @@ def notes_of(lab):
     [
         ("Trigger", {}, "a.edf"),  # MNE rounds its 10.9999 down
         ("Marker", {"physical_dimension": "uV"}, "a.edf"),
-        ("Ch5", {"physical_dimension": "uV"}, "a.edf"),
-        ("Ch5", {"physical_range": (-3000, 3000)}, "a.edf"),
+        ("TTL", {"physical_range": (-3000, 3000)}, "a.edf"),
         ("Status", {}, "a.bdf"),
     ],
 )
@@ -41,6 +40,31 @@ def test_a_trigger_is_found_and_not_decoded(lab, label, options, name):
     epochs = lab.read(write(lab, (lab.line, label, options), name=name))
     lab.check(epochs)
     assert epochs.copy().pick("data").ch_names == lab.names
+
+
+def test_events_come_only_from_a_channel_that_is_called_a_trigger(lab):
+    path = write(lab, (lab.line, "Ch5", {"physical_dimension": "uV"}))
+    with pytest.raises(ValueError, match="no events.*`stim_channel`.*Ch5"):
+        lab.read(path)
+    lab.check(lab.read(path, stim_channel="Ch5"))
+    lab.check(lab.read(path, channel_types={"ch5": "stim"}))
+
+
+def test_a_stranger_is_set_aside_until_the_user_says_otherwise(lab):
+    more = (lab.noise(), "Wheel", {"physical_dimension": "uV"})
+    path = write(lab, more, notes=notes_of(lab))
+    assert lab.read(path).get_channel_types()[4] == "misc"
+    assert "unlike those of the brain channels, Wheel" in lab.said
+    for options in ({"channel_types": {"wheel": "eeg"}}, {"reference": "Wheel"}):
+        assert lab.read(path, **options).get_channel_types()[4] == "eeg"
+        assert "not taken" not in lab.said
+
+
+@pytest.mark.parametrize(("unit", "gain"), [("V", 1), ("uV", 1e-3), ("mV", 1e-3)])
+def test_a_size_that_no_eeg_has_gets_a_note(lab, unit, gain):
+    lab.data *= gain
+    lab.read(write(lab, unit=unit, notes=notes_of(lab)))
+    assert ("which no brain signal does" in lab.said) == (unit != "mV")
 
 
 def test_a_trigger_at_a_lower_rate(lab):
@@ -81,7 +105,7 @@ def test_other_inputs_by_name_unit_transducer_and_steps(lab):
     assert lab.read(path, picks=["Erg1", "Cz"]).ch_names == ["Erg1", "Cz"]
     with pytest.raises(ValueError, match="no channel Ch9: the channels are Fz, Cz"):
         read_trials(path, stim_channel="Ch9")
-    with pytest.raises(ValueError, match="'11' .10., '21' .10.. In the channel In5"):
+    with pytest.raises(ValueError, match="'11' .10., '21' .10..$"):
         read_trials(path, events=3)
 
 
