@@ -30,7 +30,7 @@ ROWS = [
     {"linear"},
     {"_stats"},
     {"_storage"},
-    {"_text", "_typing"},
+    {"_text", "_threads", "_typing"},
 ]
 DEPTH = {name: depth for depth, row in enumerate(ROWS) for name in row}
 PACKAGES = sorted(path.parent.name for path in ROOT.glob("*/__init__.py"))

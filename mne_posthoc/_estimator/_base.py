@@ -6,6 +6,7 @@ for classes or for targets. doc/contributing.rst says what it has to add.
 
 from collections.abc import Callable
 from dataclasses import replace
+from inspect import isfunction
 from typing import Any, ClassVar
 
 import mne
@@ -22,10 +23,17 @@ from .._arrays._epochs import is_epochs, stack_epochs
 from .._arrays._targets import resolve_targets
 from .._storage import SaveMixin
 from .._text import listing
+from .._threads import limit_threads
 from .._typing import Array
 from ._declaration import Declares
 from ._inputs import TrainingSet, as_labels, read_training
 from ._outputs import Outputs, name_classes
+
+_WORKING_METHODS = {
+    "fit", "fit_raw", "align", "calibrate", "update_covariance", "score", "_apply"
+}  # fmt: skip
+# OpenBLAS starts no threads for fewer values, and the limit would slow down one epoch.
+_FEW_VALUES = 9000
 
 
 class SensorModel(Declares, SaveMixin, BaseEstimator):
@@ -48,6 +56,14 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
     _is_flat: bool  # whether y was one continuous target, without its axis
     _outputs: Outputs | None = None  # older files have only _n_epochs
     _n_epochs: int
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Limit the threads of every method that computes."""
+        for name in _WORKING_METHODS & vars(cls).keys():
+            smallest = _FEW_VALUES if name == "_apply" else 0
+            if isfunction(method := vars(cls)[name]):
+                setattr(cls, name, limit_threads(method, smallest))
+        super().__init_subclass__(**options)
 
     def _read_training(
         self,

@@ -16,6 +16,7 @@ from .._arrays._layout import Layout, data_shape, read_data
 from .._arrays._targets import metadata_columns, resolve_targets
 from .._stats._folds import restrict_splits
 from .._text import listing
+from .._threads import use_idle_cores
 from .._typing import Array
 from ..linear._coding import Coding, code_classes, code_targets
 from ..linear._plan import check_memory, fits_in_memory
@@ -181,6 +182,7 @@ def read_training(
     """
     X = stack_epochs(X, y) if is_epochs(X) else X
     data, layout = read_data(X, *window)
+    use_idle_cores(data.size)
     n = len(data)
     columns = y if names_columns(y, n) else None
     kept, values, names = np.ones(n, dtype=bool), np.zeros(n), None

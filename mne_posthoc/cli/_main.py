@@ -46,7 +46,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _stop_on_terminate():
             module = f"._{options.command.replace('-', '_')}"
-            return importlib.import_module(module, __package__).run(options)
+            run = importlib.import_module(module, __package__).run
+            from .._threads import limit_threads
+
+            return limit_threads(run)(options)
     except KeyboardInterrupt:
         print("\nInterrupted. Nothing was written.", file=sys.stderr)
         return 130

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from sklearn.utils import Bunch
 
 from .._arrays._evoked import sensor_positions
+from .._threads import limit_threads
 from .._typing import Array
 from ._head import Head, background, make_head
 
@@ -59,6 +60,7 @@ class Responses:
         return sensory * self.sensory + n400 * self.n400 + effect
 
 
+@limit_threads
 def simulate_n400(
     n_epochs: int = 200,
     *,
@@ -138,6 +140,7 @@ def simulate_n400(
     return _record(head, times, responses, n_epochs, noise, rng)
 
 
+@limit_threads
 def simulate_n400_study(
     n_participants: int = 22,
     n_epochs: int = 200,

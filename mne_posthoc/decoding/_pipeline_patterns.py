@@ -17,6 +17,7 @@ from .._arrays._pipelines import flat_steps
 from .._arrays._targets import resolve_targets
 from .._estimator._base import FilterModel
 from .._estimator._outputs import Outputs, name_classes, name_events, name_targets
+from .._threads import limit_threads
 from .._typing import Array
 from ..features._vectorizer import EpochsVectorizer
 from ..linear._base_model import is_affine, model_outputs, probe_weights, unwrap
@@ -179,6 +180,7 @@ def _not_on_sensors(step: Any) -> ValueError:
     )
 
 
+@limit_threads
 def get_pattern(
     model: Any,
     epochs: Any = None,
@@ -258,6 +260,7 @@ def get_pattern(
     return pattern
 
 
+@limit_threads
 def get_filter(
     model: Any, epochs: Any = None, *, target: Any = None
 ) -> mne.EvokedArray:

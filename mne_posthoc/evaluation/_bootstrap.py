@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from .._stats._significance import check_confidence
+from .._threads import limit_threads
 from .._typing import Array
 from ._adapters import without_priors
 from ._fold import Fold
@@ -66,6 +67,7 @@ class PatternInterval:
         return (self.low.data > 0) | (self.high.data < 0)
 
 
+@limit_threads
 def bootstrap_pattern(
     model: Any,
     epochs: Any,
@@ -154,7 +156,7 @@ def bootstrap_pattern(
         pipeline = pipeline.ending_in(without_priors(pipeline.last))
     units, strata = _units(participant)
     for finding in check_units(participant, units):
-        warnings.warn(finding, RuntimeWarning, stacklevel=2)
+        warnings.warn(finding, RuntimeWarning, stacklevel=3)
     rng = np.random.default_rng(make_seed(random_state))
     halves = [
         np.concatenate([rng.permutation(own)[: (len(own) + 1) // 2] for own in strata])

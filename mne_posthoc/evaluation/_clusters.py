@@ -10,6 +10,7 @@ from scipy import ndimage, stats
 
 from .._stats._significance import check_permutations, p_values
 from .._stats._two_groups import stack_groups, two_group_nulls, welch
+from .._threads import limit_threads
 from .._typing import Array
 from ._compare import warn_of_doubts, without_doubts
 from ._participants import make_seed
@@ -101,6 +102,7 @@ class ClusterResult:
         )
 
 
+@limit_threads
 def cluster_test(
     study: Any,
     model: str | None = None,

@@ -14,6 +14,7 @@ from sklearn.base import clone
 from .._arrays._sources import are_numbered, for_each, name_participants
 from .._stats._metrics import Metric, make_metric
 from .._text import listing
+from .._threads import limit_threads
 from ._adapters import class_weights_of
 from ._cache import Cache
 from ._leave_out import add_others, cross_validate_and_forget
@@ -25,6 +26,7 @@ from ._study import KEYS, Study
 from ._worker import ModelResult, ParticipantJob, ParticipantOutcome, run_jobs
 
 
+@limit_threads
 def evaluate(
     participants: Any,
     models: Any,
@@ -201,7 +203,7 @@ def _give_warnings(outcomes: list[ParticipantOutcome], loose: list[str]) -> list
             "(see Study.failures)."
         )
     for line in lines:
-        warnings.warn(line, RuntimeWarning, stacklevel=3)
+        warnings.warn(line, RuntimeWarning, stacklevel=4)
     if not succeeded:
         first = next(iter(outcomes[0].failures.values()))
         errors = [f"{listing(names)}: {message}" for message, names in lost.items()]

@@ -16,6 +16,7 @@ from .._arrays._epochs import take
 from .._stats._chance import needs_draws, random_scores, shuffled_score
 from .._stats._metrics import Metric
 from .._text import note
+from .._threads import limit_threads, use_idle_cores
 from .._typing import Array
 from ..features._data_channels import DataChannels
 from . import _adapters as adapters
@@ -193,12 +194,14 @@ class Fold:
         epochs = train if isinstance(train, mne.BaseEpochs) else stage.epochs
         return FittedSteps([*stage.steps, (name, step)], train, test, epochs)
 
+    @limit_threads
     def _fit_step(
         self, step: Any, stage: FittedSteps, groups: dict[str, Array], last: bool
     ) -> tuple[Any, Any]:
         """Return a fitted copy, and what it makes of the training set."""
         step = clone(step if self._test is None else adapters.for_folds(step))
         train, y = self._input(stage, stage.train, self._train), self._targets()
+        use_idle_cores(train.size if isinstance(train, np.ndarray) else 0)
         if groups:
             adapters.limit_inner_folds(step, len(set(groups["groups"])))
         if not last and hasattr(step, "fit_transform"):

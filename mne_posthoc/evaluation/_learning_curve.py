@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone, is_classifier
 
 from .._arrays._sources import for_each, name_participants
+from .._threads import limit_threads
 from .._typing import Array
 from ._adapters import declare, last_step
 from ._evaluate import evaluate
@@ -23,6 +24,7 @@ from ._study import chance_of_rows
 _SMALLEST = 10
 
 
+@limit_threads
 def learning_curve(
     participants: Any,
     model: Any,

@@ -11,6 +11,8 @@ from typing import Any
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
+from .._threads import limit_threads
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -81,6 +83,7 @@ def repeat(
     return [value for value, _ in done]
 
 
+@limit_threads
 def _noted(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
     """Return the result and the warnings."""
     notes: list[str] = []

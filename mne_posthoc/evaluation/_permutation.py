@@ -14,6 +14,7 @@ from .._estimator._base import SensorClassifierMixin
 from .._stats._folds import Folds
 from .._stats._metrics import Metric, Replay, are_small, make_metric
 from .._stats._significance import check_permutations, critical_value, p_values
+from .._threads import limit_threads
 from .._typing import Array
 from ..linear._coding import code_classes, code_targets
 from ._adapters import declare
@@ -116,6 +117,7 @@ class TimePermutationResult:
         return pd.DataFrame(columns, index).reset_index()
 
 
+@limit_threads
 def permutation_test(
     model: Any,
     epochs: Any,
@@ -199,6 +201,7 @@ def permutation_test(
     return PermutationResult(score, float(p_values(score, null)), null)
 
 
+@limit_threads
 def permutation_test_over_time(
     model: Any,
     epochs: Any,
@@ -346,7 +349,7 @@ class PermutationLoop:
                 work = partial(self._highest, folds, bool(selections))
                 null = repeat(work, draws, n_jobs, title)
         for note in dict.fromkeys(notes):
-            warnings.warn(note, RuntimeWarning, stacklevel=3)
+            warnings.warn(note, RuntimeWarning, stacklevel=4)
         return real, np.array(null)
 
     def cross_validate(

@@ -49,7 +49,7 @@ def prepare(
         with noting([]):  # making the folds again says the rest
             plan = plan_folds(participant, check_cv(cv), seed)
         for finding in plan.findings.values():
-            warnings.warn(finding, RuntimeWarning, stacklevel=3)
+            warnings.warn(finding, RuntimeWarning, stacklevel=4)
     return pipelines["model"], participant
 
 

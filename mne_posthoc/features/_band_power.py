@@ -17,6 +17,7 @@ from .._arrays._layout import Layout, read_data
 from .._arrays._targets import metadata_columns
 from .._storage import SaveMixin, stored
 from .._text import listing
+from .._threads import limit_threads
 from .._typing import Array
 
 _FEWEST_IN_A_DAY = 5
@@ -114,6 +115,7 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
         self.tmin = tmin
         self.tmax = tmax
 
+    @limit_threads
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the channels, the bands, and each day's means and deviations.
 
@@ -132,6 +134,7 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
         self.fit_transform(X, y)
         return self
 
+    @limit_threads
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """Fit, and return the features of the training data.
 
@@ -173,6 +176,7 @@ class BandPower(SaveMixin, TransformerMixin, BaseEstimator):
         self.day_mean_, self.day_scale_ = moments[:, 0], moments[:, 1]
         return self._standardize(power, days)
 
+    @limit_threads
     def transform(self, X: Any) -> Array:
         """Compute the features of epochs.
 

@@ -19,6 +19,7 @@ from .._arrays._picks import names_of
 from .._arrays._traits import Traits, some_epochs
 from .._storage import SaveMixin, require_fields
 from .._text import listing
+from .._threads import limit_threads, use_idle_cores
 from .._typing import Array
 from ._channel_types import set_types
 from ._channels import SENSOR_TYPES, rows_of, view, window_of
@@ -173,11 +174,13 @@ class Step(SaveMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             info = mne.create_info(list(self._sensors), 1.0, "eeg")
             self._compare(mne.EpochsArray(data, info))
 
+    @limit_threads
     def _learn(self, epochs: mne.BaseEpochs) -> None:
         """Fit, or read the fit from the cache."""
         for name in _fitted_state(self):
             delattr(self, name)
         _check_values(epochs, names_of(epochs.info, (*SENSOR_TYPES, "eog")))
+        use_idle_cores(view(epochs).size)
         memory = getattr(self, "memory", None)
         if memory is None or getattr(self, "random_state", None) is None:
             state = _fit_state("", self, epochs)
@@ -192,6 +195,7 @@ class Step(SaveMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         skipped = "Skipped. " if state["skipped_"] else ""
         logger.info(f"{type(self).__name__}: {skipped}{state['summary_']}")
 
+    @limit_threads
     def _change(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         """Check a private copy against the fit, and apply the step to it."""
         if self.skipped_ is None:

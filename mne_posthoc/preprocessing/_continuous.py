@@ -11,6 +11,7 @@ from .._arrays._picks import names_of
 from .._events._annotations import tell_lookalikes
 from .._events._choosing import check_events, find_codes, names_in, once_each
 from .._text import listing, note
+from .._threads import limit_threads
 from .._typing import Array
 from ._channel_types import (
     ELECTRODES,
@@ -35,6 +36,7 @@ from ._edf_header import with_header_facts
 from ._filter import FILTERED, check_band
 
 
+@limit_threads
 def make_epochs(
     raw: mne.io.BaseRaw,
     events: Array | None = None,

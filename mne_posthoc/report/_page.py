@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._text import listing
+from .._threads import limit_threads
 from .._typing import Array
 from ..evaluation import PermutationResult, Study, TimePermutationResult
 from ..io._results._analysis import Results, choose_models
@@ -26,6 +27,7 @@ from ._summary import write_summary
 from ._versions import versions
 
 
+@limit_threads
 def make_report(
     study: Study,
     *,
@@ -90,7 +92,7 @@ def make_report(
 
         page = make_page(results, notes)
     for one in caught:
-        warnings.warn(one.message, stacklevel=2)
+        warnings.warn(one.message, stacklevel=3)
     return page
 
 

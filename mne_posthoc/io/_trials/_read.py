@@ -11,6 +11,7 @@ from mne.utils import logger
 
 from ..._arrays._picks import pick_channels
 from ..._text import listing
+from ..._threads import limit_threads
 from ...preprocessing import Filter, Rereference, Resample
 from .._recordings._channels import find_channels
 from .._recordings._files import find_files, find_sources
@@ -19,6 +20,7 @@ from ._options import TrialOptions
 from ._participant import ParticipantTrials, find_trials
 
 
+@limit_threads
 def read_trials(
     path: str | os.PathLike | Sequence[str | os.PathLike],
     *,
