@@ -6,7 +6,9 @@ that "--bids-task". A message is a plain string, so it does not matter which pro
 made it, or whether it came from a cache.
 """
 
+import os
 import re
+import shlex
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
@@ -59,6 +61,19 @@ def as_flags(message: str) -> str:
         return f"{own} {values}".strip()
 
     return re.sub(r"`([^`\n]+)`", flag, message)
+
+
+def as_command(words: Iterable[str]) -> str:
+    """Join words for this computer's shell. cmd.exe knows only double quotes."""
+
+    def quote(word: str) -> str:
+        if os.name == "nt":  # a backslash counts only before a quote
+            word = re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word)
+        elif re.search(r'["$`\\]|!(?!=)', word):
+            return shlex.quote(word)
+        return f'"{word}"'
+
+    return " ".join(w if re.fullmatch(r"[\w+=:,./-]+", w) else quote(w) for w in words)
 
 
 def fold(name: object) -> str:

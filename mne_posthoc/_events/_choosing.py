@@ -140,6 +140,8 @@ def choose_classes(
     if not wanted:
         return names
     there = f"{count_names(names)}. {events.elsewhere}".strip()
+    if len(wanted) > 1 and events.origins is not None:
+        names = _of_one_origin(names, events.origins[names.index], wanted)
     classes: dict[str, str] = {}
     exact = set(wanted) & set(names)
     for item in wanted:
@@ -161,6 +163,26 @@ def choose_classes(
         )
     chosen = names[names.isin(list(classes))]
     return chosen if len(wanted) == 1 else chosen.map(classes)
+
+
+def _of_one_origin(
+    names: pd.Series, origins: Array, wanted: Sequence[str]
+) -> pd.Series:
+    """Keep equal codes of two origins out of one class: take the origin with all."""
+    pairs = zip(names, origins, strict=True)
+    sender = {name: origin for name, origin in pairs if name.startswith(f"{origin}/")}
+    found = [(part, own) for part, _, own in match_classes(wanted, names) if own]
+    senders = [{sender.get(name) for name in own} - {None} for _, own in found]
+    mixed = [pair for pair, own in zip(found, senders, strict=True) if len(own) > 1]
+    if not mixed:
+        return names
+    part, members = mixed[0]
+    doubt = f"The event {part!r} has several sources: {listing(map(repr, members))}."
+    if len(common := set.intersection(*senders)) != 1:
+        raise ValueError(f"{doubt} Write out in `events` which of them you mean.")
+    (origin,) = common
+    note(f"{doubt} Only {origin!r} has all of `events`, so only that is used.")
+    return names[origins == origin]
 
 
 def _match_codes(asked: Any, events: Events) -> list[list[str]]:

@@ -44,6 +44,8 @@ class Events:
         The names of the markers that were left out as repeats.
     elsewhere : str
         The events of the other sources, for an error.
+    origins : ndarray of str | None
+        The stream, event type, column or channel that sent each.
     """
 
     source: str
@@ -55,10 +57,13 @@ class Events:
     channels: tuple[str, ...] = ()
     repeated: Array = field(default_factory=lambda: np.empty(0, object))
     elsewhere: str = ""
+    origins: Any = None
 
     def __post_init__(self) -> None:
         self.samples = np.asarray(self.samples, dtype=np.int64)
         self.names = np.array(list(self.names), dtype=object)
+        if self.origins is not None:
+            self.origins = np.array(list(self.origins), dtype=object)
         if self.fields is not None:
             self.fields = self.fields.reset_index(drop=True)
 
@@ -70,11 +75,29 @@ class Events:
             names=self.names[kept],
             fields=None if self.fields is None else self.fields.iloc[kept],
             table=self.table and self.table.take(kept),
+            origins=None if self.origins is None else self.origins[kept],
         )
+
+    def apart(self, wanted: Collection[str] = ()) -> "Events":
+        """Put the origin before the names, as in "task/1", where two share a name.
+
+        The same is done for an origin that is asked for in that way.
+        """
+        if self.origins is None or self.channels or not len(self.names):
+            return self
+        table = pd.DataFrame({"at": self.samples, "name": self.names})
+        most = table.groupby(["name", self.origins])["at"].nunique().groupby("name")
+        # An origin that only mirrors another, on the same samples, adds no events.
+        is_shared = table.groupby("name")["at"].nunique() > most.max()
+        named = set(self.origins[table["name"].map(is_shared)])
+        named |= {o for o in set(self.origins) for w in wanted if w.startswith(f"{o}/")}
+        tags = np.where(np.isin(self.origins, list(named)), self.origins + "/", "")
+        return replace(self, names=tags + self.names)
 
     def tidied(self, wanted: Collection[str], sfreq: float) -> "Events":
         """Leave out the notes about the recording, and markers written twice."""
         own = self.take(np.flatnonzero([is_event(n, wanted) for n in self.names]))
+        own = own.apart(wanted)
         again = repeats(own.samples, own.names, sfreq) & (own.samples >= 0)
         return replace(own.take(np.flatnonzero(~again)), repeated=own.names[again])
 
@@ -122,9 +145,8 @@ def trigger_events(
                 "their events count as one kind. Choose one with `stim_channel`."
             )
         source = f"the channel{'s' * (len(lines) > 1)} {listing(lines)}"
-        yield Events(
-            source, table["sample"], names, remarks=remarks, channels=tuple(lines)
-        )
+        found = Events(source, table["sample"], names, origins=table["line"])
+        yield replace(found, remarks=remarks, channels=tuple(lines))
 
 
 def likeliest_first(marked: Events, lines: Iterator[Events]) -> Iterator[Events]:

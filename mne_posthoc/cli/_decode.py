@@ -72,7 +72,8 @@ def decode(options: Namespace, find: Callable[[Path], dict[str, list[Any]]]) -> 
     with (
         notes.collect(options.verbose),
         staged(out, options.overwrite) as stage,
-        TemporaryDirectory() as cache,  # the tests clean the same folds again
+        # The tests clean the same folds again. Windows cannot delete an open file.
+        TemporaryDirectory(ignore_cleanup_errors=True) as cache,
     ):
         inputs = gather(find(stage), trial_options(options), notes.about)
         models = make_models(inputs, options)

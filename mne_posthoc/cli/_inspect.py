@@ -1,7 +1,6 @@
 """The ``inspect`` command: what a file holds, and a command to start from."""
 
 import re
-import shlex
 import textwrap
 from argparse import Namespace
 from collections import Counter, defaultdict
@@ -12,12 +11,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import entropy
 
 from .._arrays._evoked import in_metres, sensor_positions
 from .._arrays._picks import names_of
 from .._events._choosing import by_code, count_names
 from .._events._sources import Events
-from .._text import as_flags, listing
+from .._text import as_command, as_flags, listing
 from ..io._recordings._bids import is_bids_root, list_bids_runs
 from ..io._recordings._channels import guess_all, likely_montage, montage_for
 from ..io._recordings._events import find_events, other_events
@@ -260,6 +260,11 @@ def _events(events: Events) -> list[str]:
 
 def _suggest(recording: Recording, events: Events, words: list[str]) -> list[str]:
     """Write a command that decodes the common events, or else a column."""
+    if events.origins is not None and len(events.names) and not events.channels:
+        # A task sends several kinds of event, and a heartbeat or a blink detector one.
+        variety = pd.crosstab(events.names, events.origins).apply(entropy)
+        if variety.max() > 0:
+            events = events.take(np.flatnonzero(events.origins == variety.idxmax()))
     counts = Counter(filter(None, events.names))
     common = sorted((name for name, n in counts.items() if n >= _ENOUGH), key=by_code)
     if not counts:
@@ -270,7 +275,7 @@ def _suggest(recording: Recording, events: Events, words: list[str]) -> list[str
         tags = Counter(name.split("/")[0] for name in counts.elements())
         common = sorted(tag for tag, n in tags.items() if n >= _ENOUGH)
         more = ["--events", *common] if common[1:] else _TO_FILL_IN
-        return [f"mne-posthoc decode {shlex.join(words + more)}"]
+        return [f"mne-posthoc decode {as_command(words + more)}"]
     if recording.is_continuous or len(common) < len(counts):
         # Of events on one sample, or of very many kinds, offer the commonest.
         chosen: list[str] = []
@@ -290,7 +295,7 @@ def _suggest(recording: Recording, events: Events, words: list[str]) -> list[str
         else:
             words = [*words, "--target", target]
             words += ["--drop-missing"] * bool(fields[target].isna().any())
-    return [f"mne-posthoc decode {shlex.join(words)}"]
+    return [f"mne-posthoc decode {as_command(words)}"]
 
 
 def _describe_table(path: Path, sheet: str | None, encoding: str | None) -> Facts:
@@ -335,7 +340,7 @@ def _describe_part(table: Table, sheet: str | None) -> Facts:
         ("Rows", rows),
         ("Targets", list(targets.values()) or ["no column varies from trial to trial"]),
         ("Other columns", [listing(others, 80)] if others else []),
-        ("Start with", [f"mne-posthoc decode RECORDING {shlex.join(words)}"]),
+        ("Start with", [f"mne-posthoc decode RECORDING {as_command(words)}"]),
     ]
 
 

@@ -2,14 +2,13 @@
 
 import importlib
 import os
-import shlex
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from .._text import as_flags
+from .._text import as_command, as_flags
 from ._parser import make_parser
 
 
@@ -39,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     options = parser.parse_args(argv)
-    options.command_line = shlex.join([parser.prog, *argv])
+    options.command_line = as_command([parser.prog, *argv])
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label must not fail on an old console
             stream.reconfigure(errors="backslashreplace")

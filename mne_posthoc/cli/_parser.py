@@ -123,8 +123,8 @@ def _add_targets(add: Callable[..., Any]) -> None:
     add(
         "--target",
         metavar="COLUMN",
-        help="a column of the metadata, of events.tsv or of --table (default: classify "
-        "the events)",
+        help="a column of the metadata, of events.tsv or of --table, or a condition "
+        'such as "cloze>0.5" (default: classify the events)',
     )
     add(
         "--events",
@@ -139,7 +139,7 @@ def _add_targets(add: Callable[..., Any]) -> None:
         nargs="+",
         default=[],
         metavar="CONDITION",
-        help="use only the trials that meet these, such as correct=1 or 'rt>0.2'; "
+        help='use only the trials that meet these, such as correct=1 or "rt>0.2"; '
         "applied after a table's rows have met the events",
     )
     add(

@@ -1,5 +1,6 @@
 """How a fit of a given size is carried out, and whether it fits in memory."""
 
+import ctypes
 import os
 from contextlib import suppress
 from dataclasses import dataclass
@@ -129,6 +130,10 @@ def _memory_limit() -> float:
     limits = [np.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if windows := getattr(ctypes, "windll", None):
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its size, then the total
+        if windows.kernel32.GlobalMemoryStatusEx(status):
+            limits.append(status[1])
     for name in ("memory.max", "memory/memory.limit_in_bytes"):  # cgroups v2 and v1
         with suppress(ValueError, OSError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))

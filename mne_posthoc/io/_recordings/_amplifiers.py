@@ -1,4 +1,4 @@
-"""FIF, EGI, BrainVision, Neuroscan and ANT, which MNE reads once they are checked."""
+"""FIF, EGI, BCI2000, BrainVision, Neuroscan and ANT, which MNE reads once checked."""
 
 import inspect
 import re
@@ -6,6 +6,7 @@ import struct
 import tempfile
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import mne
 import numpy as np
@@ -77,6 +78,36 @@ def read_egi(path: Path, reading: ReadingOptions) -> Recording:
     gain = guess_gain(np.asarray(raw.get_data(eeg, 0, 2000)), path)
     gains = dict.fromkeys(eeg, gain) if gain != 1 else {}
     return Recording(raw, "EGI simple binary", events, gains=gains)
+
+
+def read_dat(path: Path, reading: ReadingOptions) -> Recording:
+    """Open a .dat file. Of BCI2000's, MNE ignores the gains, offsets and names."""
+    with path.open("rb") as file:
+        found = re.match(rb"(?:BCI2000V=\s*\S+\s+)?HeaderLen=\s*(\d+)", file.read(99))
+        file.seek(0)
+        header = file.read(int(found[1])).decode("latin-1") if found else ""
+    if not header:
+        return Recording(mne.io.read_raw(path), "Curry")
+    if not hasattr(mne.io, "read_raw_bci2k"):
+        raise Unreadable(f"{path} is a BCI2000 file, which needs a newer MNE.")
+    raw = mne.io.read_raw_bci2k(path, preload=True)
+    eeg = names_of(raw.info, ["eeg"])
+
+    def listed(key: str) -> list[str]:  # after their count, or their labels in braces
+        form = rf"\s{key}=\s*(?:([1-9]\d*)|{{.*?}})(.*?)(?://|$)"
+        line = re.search(form, header, re.MULTILINE)
+        values = line[2].split()[: int(line[1] or len(eeg))] if line else []
+        return [unquote(value) for value in values[: len(eeg)] if value != "auto"]
+
+    gains = [re.split(r"(?<=[\d.])(?=[munµ]*V$)|$", g) for g in listed("SourceChGain")]
+    # A gain is in microvolts, unless it is written as in "0.1mV" or "1muV".
+    volts = [float(g[0]) * (in_volts(g[1].replace("mu", "u")) or 1e-6) for g in gains]
+    if len(volts) < len(eeg):
+        volts = [guess_gain(raw.get_data(eeg, 0, 2000), path)] * len(eeg)
+    offsets = np.resize(np.array(listed("SourceChOffset"), float), len(eeg))
+    raw[: len(eeg)] = (raw.get_data(eeg) - offsets[:, None]) * np.c_[volts]
+    names = dict(zip(eeg, listed("ChannelNames"), strict=False))
+    return Recording(raw.rename_channels(names, allow_duplicates=True), "BCI2000")
 
 
 def read_brainvision(path: Path, reading: ReadingOptions) -> Recording:

@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from ..._arrays._picks import names_of
 from ..._events._annotations import list_annotations, role_of
@@ -105,6 +106,18 @@ def as_bids_run(path: Path) -> Any:
     return path
 
 
+def name_runs(sources: list[Any]) -> pd.DataFrame:
+    """Give each run its ``run`` and ``session`` in BIDS, or else count the runs."""
+    runs = [as_bids_run(own) if isinstance(own, Path) else own for own in sources]
+    table = pd.DataFrame(
+        {key: getattr(run, key, None) for key in ("run", "session")} for run in runs
+    ).dropna(axis=1)
+    if "run" in table:
+        return table.astype({"run": int})
+    is_counted = len(runs) > 1 or hasattr(runs[0], "run")
+    return table.assign(run=table.index + 1) if is_counted else table
+
+
 def _events_file(run: Any) -> Path | None:
     """Find a run's events.tsv."""
     return run.find_matching_sidecar("events", ".tsv", on_error="ignore")
@@ -137,7 +150,7 @@ def add_sidecars(recording: Recording, run: Any, options: ReadingOptions) -> Non
         table = read_table(path, "onset", encoding=options.encoding)
         recording.table = table = table.without_empty_rows()
         spans = [span for span in spans if role_of(span[2]) != "bad"]
-        spans += _marked(table, recording.data.info["sfreq"])
+        spans += _marked(table, recording)
     set_spans(recording.data, spans)
 
 
@@ -187,12 +200,15 @@ def _texts(table: Table, column: str) -> list[str]:
     return ["" if is_missing(cell) else as_text(cell) for cell in cells]
 
 
-def _marked(table: Table, sfreq: float) -> list[tuple[float, float, str]]:
+def _marked(table: Table, recording: Recording) -> list[tuple[float, float, str]]:
     """List the rows that mark a bad stretch or a break, in samples."""
-    starts = _onsets(table) * sfreq
-    stops = starts + sfreq * np.nan_to_num(
-        read_numbers(list(_texts(table, "duration")))
-    )
+    table = table.take(np.flatnonzero(np.isfinite(_onsets(table))))
+    durations = np.nan_to_num(read_numbers(list(_texts(table, "duration"))))
+    times = _onsets(table) + np.array([0 * durations, durations])
+    if recording.to_samples is None:
+        starts, stops = times * recording.data.info["sfreq"]
+    else:
+        starts, stops = recording.to_samples(times, nearest=True)
     spans = zip(starts, stops, _names(table), strict=True)
     return [span for span in spans if role_of(span[2]) != "event"]
 

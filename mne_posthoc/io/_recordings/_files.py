@@ -1,16 +1,17 @@
 """Which files belong to which participant, and which reader opens them."""
 
 import glob
+import os
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 
 from ..._text import listing, note
-from ._amplifiers import read_brainvision, read_cnt, read_egi, read_fif
+from ._amplifiers import read_brainvision, read_cnt, read_dat, read_egi, read_fif
 from ._bids import add_sidecars, as_bids_run, find_bids, is_bids_root, natural_order
 from ._edf import read_edf
 from ._matlab import read_eeglab, read_fieldtrip
@@ -44,6 +45,7 @@ _READERS: dict[str, Callable[[Path, ReadingOptions], Recording]] = {
     ".vhdr": read_brainvision,
     ".set": read_eeglab,
     ".cnt": read_cnt,
+    ".dat": read_dat,
     ".raw": read_egi,
     ".mat": read_fieldtrip,
     ".xdf": read_xdf,
@@ -76,11 +78,9 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
     for path in paths:
         if is_bids_root(path):
             raise ValueError(f"{path} is a BIDS root. Give it alone.")
-        # Windows leaves wildcards to the program.
-        matches = [str(path)] if path.exists() else glob.glob(str(path))
-        if not matches:
-            raise FileNotFoundError(f"There is no file {path}.")
-        for match in map(Path, sorted(matches, key=natural_order)):
+        for match in map(Path, expand([path])):
+            if not match.exists():
+                raise FileNotFoundError(f"There is no file {path}.")
             files += _find_recordings(match) if is_folder(match) else [match]
     for path, count in Counter(file.resolve() for file in files).items():
         if count > 1:
@@ -88,6 +88,15 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
     files = list(dict.fromkeys(map(_main_file, files)))
     others = set(files)
     return [file for file in files if not _continues_another(file, others)]
+
+
+def expand(paths: Iterable[str | Path]) -> list[str]:
+    """Expand wildcards and "~", which Windows leaves to the program."""
+    found = []
+    for path in map(os.path.expanduser, paths):
+        matches = [] if os.path.exists(path) else glob.glob(path)
+        found += sorted(matches, key=natural_order) or [path]
+    return found
 
 
 def open_file(source: Any, options: ReadingOptions) -> Recording:

@@ -1,7 +1,9 @@
 """The two formats in MATLAB files: EEGLAB's and FieldTrip's."""
 
+import re
 import struct
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -29,11 +31,13 @@ from ._recording import (
     guess_gain,
     in_volts,
     mark_events,
+    usual_size,
     without_broken,
 )
 
 _SIZES = ["nbchan", "pnts", "trials"]
 _VARIABLES = ["EEG", "event", "urevent", "epoch", "chanlocs", "ref", "srate", "xmin"]
+_REJECTED = re.compile("(ica)?rej(manual|thresh|const|jp|kurt|freq|global)")
 _BOOKKEEPING = (
     "type",
     "latency",
@@ -44,12 +48,23 @@ _BOOKKEEPING = (
     "init_time",
 )
 
-_TYPES = {"megmag": "mag", "megplanar": "grad", "meggrad": "mag", "megaxial": "mag"}
-_TYPES |= {"refmag": "ref_meg", "refgrad": "ref_meg", "megref": "ref_meg"}
+# FieldTrip's types that MNE has too. The header's other words are left to the guesses.
+_TYPES = dict.fromkeys(("meg", "megmag", "meggrad", "megaxial"), "mag")
+_TYPES |= dict.fromkeys(("ref", "refmag", "refgrad", "refplanar", "megref"), "ref_meg")
 _TYPES |= {"trigger": "stim", "digital trigger": "stim", "analog trigger": "misc"}
 _TYPES |= {kind: kind for kind in ("eog", "ecg", "emg", "seeg", "ecog", "dbs", "misc")}
-_TYPES |= dict.fromkeys(("headloc", "headloc_gof", "adc", "clock", "reserved"), "misc")
-_FIELD_UNITS = {"fT": 1e-15, "fT/cm": 1e-13, "T/cm": 1e2, "fT/mm": 1e-12, "T/mm": 1e3}
+_TYPES |= {"megplanar": "grad", "lfp": "seeg", "ieeg": "seeg"}
+# For files that state no types: the sensors of Neuromag and CTF, and the references
+# of CTF, 4D and Yokogawa.
+_PLANAR = re.compile(r"MEG ?\d{3}[23]?")
+_AXIAL = re.compile(r"MEG ?\d{3}1|M[LRZ][CFOPT]\d\d(-\d+)?")
+_REFERENCES = re.compile(r"[BGPQR][GPR\d]\d(-\d+)?|[MG][LCRxyz]{2}a?A|RM\d+")
+_ELECTRODE = re.compile(r"[HV]?E[EOCKM]G|(A?F|C|T|P|O)[pCTPO]?(z|\d\d?)$")
+_FIELD_UNITS = {"T": 1, "T/m": 1, "T/cm": 1e2, "T/mm": 1e3}
+_FIELD_UNITS |= {f"f{unit}": 1e-15 * gain for unit, gain in _FIELD_UNITS.items()}
+# For each type, its usual size, and the unit in which it is often plotted.
+_USUAL_FIELDS = {"mag": (2e-13, "fT"), "grad": (4e-12, "fT/cm")}
+_USUAL_FIELDS["ref_meg"] = _USUAL_FIELDS["mag"]
 
 
 def _read_mat(path: Path, names: list[str] | None = None) -> dict[str, Any]:
@@ -115,7 +130,7 @@ def _as_fields(records: list[dict[str, Any]], without: tuple[str, ...]) -> pd.Da
 
 def read_eeglab(path: Path, reading: ReadingOptions) -> Recording:
     """Open a .set file, whose name does not tell epochs from continuous data."""
-    content = _read_mat(path, _VARIABLES + _SIZES)
+    content = _read_mat(path, [*_VARIABLES, *_SIZES, "reject"])
     content = content.get("EEG", content)
     sizes = [int(content.get(key, 1)) for key in _SIZES]
     if (samples := path.with_suffix(".fdt")).exists():
@@ -184,7 +199,15 @@ def _read_epochs(
     epochs = mne.read_epochs_eeglab(path, table, event_id)
     if (fields := _as_fields(records, _BOOKKEEPING)).shape[1]:
         epochs.metadata = fields
-    return without_broken(epochs, spliced, "a boundary")
+    marks = [
+        np.ravel(own) == 1
+        for reject in _as_records(content.get("reject"), "", 1)
+        for key, own in reject.items()
+        if _REJECTED.fullmatch(key) and np.size(own) == len(zeros)
+    ]
+    rejected = np.any([np.zeros(len(zeros)), *marks], axis=0)
+    epochs = without_broken(epochs, spliced, "a boundary")
+    return without_broken(epochs, rejected[epochs.selection], "a mark for rejection")
 
 
 def _events_by_epoch(
@@ -235,24 +258,91 @@ def read_fieldtrip(path: Path, reading: ReadingOptions) -> Recording:
     variables = {k: v for k, v in _read_mat(path).items() if not k.startswith("__")}
     content = _choose(path, variables, reading.stream)
     names = [_as_name(label) for label in _as_items(content["label"])]
-    trials, times = _trials_of(content, len(names))
-    sfreq = float(np.ravel(content.get("fsample", 1 / np.diff(times[0]).mean()))[0])
-    types, units = (_by_channel(content, key) for key in ("chantype", "chanunit"))
-    kinds = [_TYPES.get(types.get(name, "").lower(), "eeg") for name in names]
+    trials, times = _trials_of(path, content, len(names))
+    sfreq = 1 / np.diff(times[0]).mean()
+    stated = _number(content, "fsample")  # which is exact, unless it is out of date
+    sfreq = stated if abs(stated / sfreq - 1) < 0.01 else sfreq
+    types, meg = _by_channel(content, "chantype"), _by_channel(content, "label", "grad")
+    kinds = [_kind_of(name, types.get(name, ""), name in meg) for name in names]
     info = mne.create_info(names, round(sfreq, 6), kinds)
-    gains = _gains(path, info, units, trials[0])[:, None]
+    _set_positions(path, content, info)
+    gains = _gains(path, content, info, trials[0])[:, None]
+    words = dict.fromkeys(names, "") | {
+        n: w for n, w in types.items() if w not in _TYPES
+    }
+    guesses = by_header(words, type_in_header, "the header")
     if len(trials) > 1:
-        return Recording(
-            _as_epochs(path, content, info, trials, times, gains), "FieldTrip"
-        )
-    recording = Recording(mne.io.RawArray(trials[0] * gains, info), "FieldTrip")
-    first = np.ravel(content.get("sampleinfo", 1))[0]
-    for holder in (variables, content, content.get("cfg")):
-        if isinstance(holder, dict) and "event" in holder:
-            recording.events = _read_events(holder["event"], int(first))
-            mark_events(recording.data, recording.events)
-            break
-    return recording
+        epochs = _as_epochs(path, content, info, trials, times, gains)
+        return Recording(epochs, "FieldTrip", guesses=guesses)
+    raw, events = mne.io.RawArray(trials[0] * gains, info), None
+    holders = [variables, content, *_history(content)]
+    if listed := [own["event"] for own in holders if "event" in own]:
+        events = _read_events(listed[0])
+        events.samples = _place(path, events.samples, content, times[0], sfreq)
+        mark_events(raw, events)
+    return Recording(raw, "FieldTrip", events, guesses=guesses)
+
+
+def _as_struct(value: Any) -> dict[str, Any]:
+    """Return a structure, or an empty one for anything else."""
+    return value if isinstance(value, dict) else {}
+
+
+def _history(content: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield the configuration of each step that led to the data, the last first."""
+    step = _as_struct(content.get("cfg"))
+    while step:
+        yield step
+        step = _as_struct(step.get("previous"))
+
+
+def _kind_of(name: str, stated: str, in_grad: bool) -> str:
+    """Give a channel's type. Old files state none, but list the MEG in ``grad``."""
+    if stated:
+        return _TYPES.get(stated.lower(), "eeg")
+    if in_grad and _REFERENCES.fullmatch(name):
+        return "ref_meg"
+    if _PLANAR.fullmatch(name):
+        return "grad"
+    return "mag" if in_grad or _AXIAL.fullmatch(name) else "eeg"
+
+
+def _set_positions(path: Path, content: dict[str, Any], info: mne.Info) -> None:
+    """Take the positions of ``elec`` and ``grad``, in metres with the nose along y."""
+    elec, grad = (_as_struct(content.get(key)) for key in ("elec", "grad"))
+    for own in ({"coordsys": grad.get("coordsys")} | elec, grad):
+        names = list(map(_as_name, _as_items(own.get("label"))))
+        lists = (own.get(key, ()) for key in ("chanpos", "elecpos", "pnt"))
+        found = [np.reshape(p, (-1, 3)) for p in lists if np.size(p) == 3 * len(names)]
+        if not found or not np.nansum(radii := np.linalg.norm(found[0], axis=1)):
+            continue
+        by_size = 10 ** np.round(np.log10(0.1 / np.nanmedian(radii[radii > 0])))
+        unit = {"m": 1, "cm": 1e-2, "mm": 1e-3}.get(_as_name(own.get("unit")), by_size)
+        places = found[0] * float(unit)
+        if _has_nose_along_x(path, own, names, places):
+            places = places[:, [1, 0, 2]] * [-1, 1, 1]
+        by_name = dict(zip(names, places, strict=True))
+        if eeg := {n: by_name[n] for n in names_of(info, ["eeg"]) if n in by_name}:
+            montage = mne.channels.make_dig_montage(eeg, coord_frame="head")
+            info.set_montage(montage, on_missing="ignore", verbose="error")
+        for channel in info["chs"]:
+            channel["loc"][:3] = by_name.get(channel["ch_name"], channel["loc"][:3])
+
+
+def _has_nose_along_x(
+    path: Path, sensors: dict[str, Any], names: list[str], places: Array
+) -> bool:
+    """Tell the axes from ``coordsys``, or else from frontal and posterior names."""
+    if (system := _as_name(sensors.get("coordsys")).lower()) not in ("", "unknown"):
+        return system in ("ctf", "4d", "bti", "eeglab", "als")
+    front, back = (
+        places[[re.match(form, name, re.IGNORECASE) is not None for name in names]]
+        for form in (r"(A?F[pc]?|M[LRZ]F)[z\d]", r"(P|P?O|M[LRZ]O)[z\d]")
+    )
+    if not (len(front) and len(back)):
+        note(f"{path} names no coordsys, so the nose is taken to lie along y.")
+        return False
+    return np.abs(front.mean(axis=0) - back.mean(axis=0))[:2].argmax() == 0
 
 
 def _choose(path: Path, variables: dict[str, Any], name: str | None) -> dict[str, Any]:
@@ -275,40 +365,67 @@ def _choose(path: Path, variables: dict[str, Any], name: str | None) -> dict[str
 
 
 def _trials_of(
-    content: dict[str, Any], n_channels: int
+    path: Path, content: dict[str, Any], n_channels: int
 ) -> tuple[list[Array], list[Array]]:
     """List each trial's data and times, also from ft_timelockanalysis' one array."""
     trials, times = content["trial"], _as_items(content["time"])
-    if np.ndim(times[0]):
-        trials = _as_items(trials)
-    else:
-        trials = list(np.reshape(trials, (-1, n_channels, len(times))))
-        times = [np.array(times)] * len(trials)
-    return [np.reshape(own, (n_channels, -1)).astype(float) for own in trials], times
+    order = _as_name(content.get("trialdimord", content.get("dimord"))).split("_")
+    order = order if {"chan", "time"} <= set(order) else ["chan", "time"]
+    axes = ["rpt"] * (len(order) == 2) + order
 
-
-def _by_channel(content: dict[str, Any], key: str) -> dict[str, str]:
-    """Look up something of each channel in the structures that describe them."""
-    found: dict[str, str] = {}
-    for holder in (content.get(name) for name in ("grad", "hdr")):
-        if isinstance(holder, dict) and key in holder and "label" in holder:
-            labels, values = (
-                map(_as_name, _as_items(holder[k])) for k in ("label", key)
+    def arranged(array: Any, n_times: int) -> Array:
+        """Bring data to the shape (n_trials, n_channels, n_times)."""
+        sizes = {"chan": n_channels, "time": n_times}
+        shape = [sizes.get(a, np.size(array) // (n_channels * n_times)) for a in axes]
+        if np.squeeze(array).shape != tuple(size for size in shape if size != 1):
+            raise Unreadable(
+                f"{path} has {n_channels} channels and {n_times} times, but data of "
+                f"the shape {np.shape(array)}. Set its dimord to their order."
             )
-            found |= dict(zip(labels, values, strict=False))
+        moved = [axes.index("chan"), axes.index("time")]
+        return np.moveaxis(np.reshape(array, shape).astype(float), moved, [1, 2])
+
+    if np.ndim(times[0]):
+        pairs = zip(_as_items(trials), times, strict=True)
+        return [arranged(trial, len(own))[0] for trial, own in pairs], times
+    trials = list(arranged(trials, len(times)))
+    return trials, [np.array(times)] * len(trials)
+
+
+def _by_channel(content: dict[str, Any], key: str, *holders: str) -> dict[str, str]:
+    """Look up what these structures know of each channel; by default, all of them."""
+    found: dict[str, str] = {}
+    for name in holders or ("grad", "hdr", "data"):
+        holder = content if name == "data" else _as_struct(content.get(name))
+        columns = (map(_as_name, _as_items(holder.get(k))) for k in ("label", key))
+        pairs = zip(*columns, strict=False)
+        found |= {label: own for label, own in pairs if own not in ("", "unknown")}
     return found
 
 
-def _gains(path: Path, info: mne.Info, units: dict[str, str], sample: Array) -> Array:
+def _gains(path: Path, content: dict[str, Any], info: mne.Info, sample: Array) -> Array:
     """Return what brings each channel to volts or tesla."""
-    names = info["ch_names"]
+    names, units = info["ch_names"], _by_channel(content, "chanunit", "hdr", "data")
     voltages = names_of(info, ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs"))
     voltages = [name for name in voltages if type_in_name(name) != "stim"]
+    if names_of(info, _USUAL_FIELDS):  # beside MEG lie clocks and head positions
+        listed = _by_channel(content, "label", "elec") | units
+        voltages = [n for n in voltages if n in listed or _ELECTRODE.match(n)]
     known = {name: in_volts(units.get(name, "")) for name in voltages}
     unknown = [names.index(name) for name in voltages if not known[name]]
     guess = guess_gain(sample[unknown], path)
     gains = {name: _FIELD_UNITS.get(units.get(name, ""), 1.0) for name in names}
     gains |= {name: gain or guess for name, gain in known.items()}
+    # grad.chanunit is the unit of forward models: it may say T/cm of data in T/m.
+    hints = _by_channel(content, "chanunit", "grad")
+    for kind, (usual, femto) in _USUAL_FIELDS.items():
+        own = [n for n in names_of(info, [kind]) if units.get(n) not in _FIELD_UNITS]
+        if size := usual_size(sample[np.isin(names, own)]) / usual:
+            options = [u for u in ("T", hints.get(own[0]), femto) if u in _FIELD_UNITS]
+            unit = min(options, key=lambda u: abs(np.log(size * _FIELD_UNITS[u])))
+            gains |= dict.fromkeys(own, _FIELD_UNITS[unit])
+            if unit != "T":
+                note(f"Going by their size, {path} has its {kind} channels in {unit}.")
     return np.array(list(gains.values()))
 
 
@@ -339,7 +456,11 @@ def _as_epochs(
     data = np.array([trial[:, first - own : end - own] for trial, own in pairs]) * gains
     samples = np.arange(len(data))
     if np.size(content.get("sampleinfo", ())) == 2 * len(data):
-        zeros = np.asarray(content["sampleinfo"], float)[:, 0] - 1 - firsts
+        starts, stops = np.asarray(content["sampleinfo"], float).T
+        # After a resampling, these may still count at the old rate.
+        scale = np.sum(ends - firsts) / np.sum(stops - starts + 1)
+        scale = scale if abs(scale - 1) > 0.05 else 1
+        zeros = np.round((starts - 1) * scale) - firsts
         samples = zeros if (np.diff(zeros) > 0).all() and zeros[0] >= 0 else samples
     metadata, names = None, ["trial"] * len(data)
     columns = content.get("trialinfo")
@@ -361,10 +482,10 @@ def _as_epochs(
     return without_broken(epochs, missing[:, brain].any(axis=1), "NaN")
 
 
-def _read_events(array: Any, first: int) -> Events:
+def _read_events(array: Any) -> Events:
     """Read what ft_read_event gives. An event is named by its value, or its type."""
     rows = [
-        (sample - first, _as_name(own.get("value")), _as_name(own.get("type")))
+        (sample - 1, _as_name(own.get("value")), _as_name(own.get("type")))
         for own in _as_records(array, "sample")
         if isinstance(sample := _as_scalar(own.get("sample")), float) and sample >= 0
     ]
@@ -372,4 +493,30 @@ def _read_events(array: Any, first: int) -> Events:
     names = table["value"].where(table["value"] != "", table["type"])
     names = names.mask(names == "Epoch", "boundary")  # a BioSemi began to save again
     samples = table["sample"].astype(float).round()
-    return Events("FieldTrip's events", samples, names, table[["type"]])
+    source = "FieldTrip's events"
+    return Events(source, samples, names, table[["type"]], origins=table["type"])
+
+
+def _place(
+    path: Path, samples: Array, content: dict[str, Any], times: Array, sfreq: float
+) -> Array:
+    """Count events from the first sample. ft_resampledata leaves them as they were."""
+    first = float(np.ravel(content.get("sampleinfo", 1))[0]) - 1
+    rates = [_number(_as_struct(content.get("hdr")), "Fs")]
+    rates += [_number(step, "origfs") for step in _history(content)]
+    rates = [rate for rate in rates if abs(rate / sfreq - 1) > 1e-3]
+    if not (rates and len(samples)):
+        return (samples - first).astype(int)
+
+    def at(rate: float) -> Array:
+        start = first / rate or max(times[0], 0)
+        return np.round((samples / rate - start) * sfreq).astype(int)
+
+    # The user may have converted them: the true rate spreads them over the data.
+    spans = {rate: at(rate).max() / len(times) for rate in (rates[-1], sfreq)}
+    rate = min(spans, key=lambda rate: (spans[rate] > 1.05, abs(spans[rate] - 1)))
+    note(
+        f"{path} was resampled from {rates[-1]:g} to {sfreq:g} Hz. Going by where they "
+        f"end, its events count at {rate:g} Hz."
+    )
+    return at(rate)

@@ -82,7 +82,8 @@ class Recording:
     read_line : callable | None
         Reads a trigger channel, where MNE would round or resample it.
     to_samples : callable | None
-        Turns seconds into samples, where the clock runs on during pauses.
+        Turns seconds into samples, where the clock runs on during pauses. A time in a
+        pause has no sample, unless ``nearest`` is set.
     is_finite : bool
         Whether the format has no way to store NaN.
     """
@@ -96,7 +97,7 @@ class Recording:
     band: tuple[float, float] | None = None
     reference: str | None = None
     read_line: Callable[[str], Array] | None = None
-    to_samples: Callable[[Array], Array] | None = None
+    to_samples: Callable[..., Array] | None = None
     is_finite: bool = False
 
     @property
@@ -137,12 +138,17 @@ def in_volts(unit: str) -> float | None:
     return _VOLTS.get(unit)
 
 
-def guess_gain(data: Array, path: Path) -> float:
-    """Tell the unit of (n_channels, n_times) EEG from its size, and say so."""
+def usual_size(data: Array) -> float:
+    """Return how far the live rows of (n_channels, n_times) data usually swing."""
     rows = [row[np.isfinite(row)] for row in data]
     sizes = [np.median(np.abs(row - np.median(row))) for row in rows if len(row)]
     sizes = [size for size in sizes if size > 0]
-    size = np.median(sizes) if sizes else 0
+    return float(np.median(sizes)) if sizes else 0.0
+
+
+def guess_gain(data: Array, path: Path) -> float:
+    """Tell the unit of (n_channels, n_times) EEG from its size, and say so."""
+    size = usual_size(data)
     gain, unit = (1e-6, "microvolts") if size > 0.3 else (1e-3, "millivolts")
     if size < 1e-3:
         return 1.0

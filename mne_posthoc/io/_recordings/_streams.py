@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import mne
 import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
+from scipy.signal import detrend
 
 from ..._events._sources import NO_SAMPLE, Events
 from ..._events._triggers import read_triggers
@@ -44,12 +45,15 @@ _NUMBERED = re.compile(r"(eeg|exg|ch|chan|channel|electrode)[\w .-]*\d+", re.IGN
 _PREFIX = re.compile(r"^(RAW_|EEG\.)", re.IGNORECASE)  # Mind Monitor's and Emotiv's
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[](.+)[)\]]")
 _COUNTER = re.compile(
-    r"|unnamed.*|(sample|package)?.?(index|count\w*|id|num\w*)?", re.I
+    r"|unnamed.*|not used|epoch|event (date|duration)"
+    r"|(sample|package)?.?(index|count\w*|id|num\w*)?",
+    re.I,
 )
 _RATE = re.compile(
     r"(?:sampl\w+ rate|time)\W+(?:eeg_)?(\d+(?:\.\d+)?)(?: ?Hz|;|,)", re.I
 )
 _OF_TRIALS = re.compile(r"(trial|subject|participant|cond\w*|rt|block)\b", re.I)
+_OLD_OPENBCI = re.compile(r"((?=%O(?:pen)?BCI)(?:%[^\r\n]*[\r\n]\s*)+)(\d[^\r\n]*)")
 _FEWEST = 500  # rows, for a file without times to be a recording
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 _SPELLING = str.maketrans("\u2212", "-", "\u00a0\u202f ")
@@ -75,9 +79,23 @@ class _Clock:
         return self.stamps - np.arange(len(self.stamps)) / self.sfreq
 
     @cached_property
+    def _jitter(self) -> tuple[int, float]:
+        """The samples that hold about 15 packets, and the usual jump between two.
+
+        Lost samples only make the stamps jump ahead, and jitter goes both ways.
+        """
+        jumps = np.diff(self._delays) * self.sfreq
+        count = min(np.sum(jumps > 0.5), np.sum(jumps < -0.5))
+        if count * 10 * self.sfreq < len(self.stamps):
+            return 0, 0.0
+        usual = -np.median(jumps[jumps < -0.5]) / self.sfreq
+        return 6 * len(jumps) // int(count), float(usual)
+
+    @cached_property
     def gaps(self) -> Array:
         """The samples that follow a gap: from there on, all stamps are later."""
-        size = 2 * max(round(self.sfreq / 4), 1) + 1
+        reach, usual = self._jitter
+        size = 2 * max(round(self.sfreq / 4), reach // 2, 1) + 1
         low, high = (
             find(self._delays, size, mode="nearest")
             for find in (minimum_filter1d, maximum_filter1d)
@@ -87,6 +105,8 @@ class _Clock:
         after = np.minimum(index + size // 2, len(self.stamps) - 1)
         shift = np.maximum(low[after] - high[before], low[before] - high[after])
         jump = np.abs(np.diff(self._delays))
+        # Near the ends, there are too few packets to compare with.
+        shift[(np.minimum(index, index[::-1]) < size) & (jump < 5 * usual)] = 0
         # No packet is a second late, so that is a gap also next to another gap.
         return index[(shift > 1.5 / self.sfreq) | (jump > 1)]
 
@@ -96,9 +116,10 @@ class _Clock:
         edges, delays = [0, *self.gaps, len(self.stamps)], self._delays
         for start, stop in zip(edges, edges[1:], strict=False):
             index = np.arange(start, stop)
-            # The mean over two seconds has none of the jitter, but follows a drift.
-            size = 2 * round(self.sfreq) + 1
-            smooth = index / self.sfreq + uniform_filter1d(delays[start:stop], size)
+            # The mean over many packets has none of the jitter, but follows a drift.
+            size = 2 * max(round(self.sfreq), 4 * self._jitter[0]) + 1
+            rest = detrend(delays[start:stop])
+            smooth = self.stamps[start:stop] - rest + uniform_filter1d(rest, size)
             slack = 0.5 / self.sfreq
             inside = (times >= smooth[0] - slack) & (times <= smooth[-1] + slack)
             samples[inside] = np.interp(times[inside], smooth, index).round()
@@ -126,13 +147,17 @@ def read_xdf(path: Path, reading: ReadingOptions) -> Recording:
     # pyxdf would smooth the stamps over gaps of up to 500 samples.
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     streams = [stream for stream in streams if len(stream["time_stamps"])]
+    for own in streams:  # the lag that it declares, which pyxdf leaves in
+        timing = _child(_child(own["info"], "desc"), "synchronization")
+        own["time_stamps"] -= float(_text(timing, "offset_mean") or 0)
     stream = _choose_stream(path, streams, reading.stream)
     if "footer" not in stream:
         note(f"{path} was not closed by the recorder, so its end may be missing.")
     start = stream["time_stamps"][0]
     stamps, sfreq = stream["time_stamps"] - start, _rate(stream)
     if abs((measured := _measure_rate(stamps)) - sfreq) > 0.02 * sfreq:
-        note(f"{path} says {sfreq:g} Hz, but its time stamps give {measured:g} Hz.")
+        stated = f"says {sfreq:g} Hz" if sfreq else "states no rate"
+        note(f"{path} {stated}, but its time stamps give {measured:g} Hz.")
         sfreq = measured
     clock = _Clock(stamps, reading.sfreq or sfreq)
     data = np.array(stream["time_series"], dtype=float).T
@@ -155,6 +180,14 @@ def read_xdf(path: Path, reading: ReadingOptions) -> Recording:
     fields = markers.drop(columns=["time", "name"])
     fields = fields.loc[:, fields.nunique() > 1]
     events = Events("the marker streams", samples, markers["name"], fields)
+    events = replace(events, origins=markers["stream"])
+    for name, times in (markers["time"] - start).groupby(markers["stream"]):
+        if (away := np.abs(times - times.clip(0, stamps[-1])).min()) > 10:
+            events.remarks.append(
+                f"The markers of {name!r} lie {away:,.0f} s or more outside the EEG, "
+                "so the two are stamped by different clocks and cannot be matched. Let "
+                "both programs stamp with LSL's clock."
+            )
     mark_events(raw, events, clock.gaps)
     return Recording(raw, "XDF", events, guesses=guesses)
 
@@ -201,8 +234,8 @@ def _choose_stream(path: Path, streams: list[Any], name: str | None) -> dict[str
 
 def _markers(streams: list[Any]) -> pd.DataFrame:
     """List the time, the text and the stream of each marker, and its other values."""
-    rows = []
-    for stream in streams:
+    rows: list[tuple[Any, ...]] = []
+    for number, stream in enumerate(streams, 1):
         name, kind = (_text(stream["info"], key) for key in ("name", "type"))
         times: Array = stream["time_stamps"]
         values = list(stream["time_series"])
@@ -212,6 +245,8 @@ def _markers(streams: list[Any]) -> pd.DataFrame:
             times, values = times[line.samples], list(line.codes[:, None])
         elif not (is_marker or isinstance(values[0][0], str)):
             continue
+        if any(row[2] == name for row in rows):  # two computers run one program
+            name = f"{name}-{number}"
         for time, own in zip(times, values, strict=True):
             texts = [
                 v.strip() if isinstance(v, str) else as_text(float(v)) for v in own
@@ -239,9 +274,31 @@ def is_headband(path: Path) -> bool:
     try:
         if b"\0" not in content[:200]:  # a character may have been cut in two
             content = content.decode("ascii", "ignore").encode()
-        return _find_header(decode_text(path, content, None)[0]) is not None
+        text = decode_text(path, content, None)[0]
+        return _find_header(_with_names(text)) is not None
     except ValueError:
         return False
+
+
+def _with_names(text: str) -> str:
+    """Add the row of column names that OpenBCI's program lacked before version 5."""
+    found = _OLD_OPENBCI.match(text)
+    if not found:
+        return text
+    head, row, body = found[1], found[2], text[found.start(2) :]
+    if re.match(r"\d+, -?\d+,\d+, ", row):  # decimal commas between commas
+        row, body = (re.sub(r"(?<=\d),(?=\d)", ".", own) for own in (row, body))
+    delimiter = max(",;\t|", key=row.count)
+    cells = row.strip(f"{delimiter} ").split(delimiter)
+    # The oldest files do not count the channels. The boards have 4, 8 and 16.
+    usual = 4 if "= 200" in head else 16 if len(cells) > 17 else 8
+    stated = re.search(r"channels = (\d+)", head)
+    names = [f"EXG Channel {i}" for i in range(int(stated[1]) if stated else usual)]
+    timed = [bool(re.search(r":|\d{10}|E\+1", cell)) for cell in cells]
+    n_more = timed[len(names) + 1 :].count(False)
+    names += [f"Accel Channel {i}" for i in range(n_more)]
+    names += ["Not Used"] * (sum(timed) - 1) + ["Timestamp"] * any(timed)
+    return f"{head}{delimiter.join(['Sample Index', *names])}\n{body}"
 
 
 def _is_electrode(name: str) -> bool:
@@ -269,6 +326,8 @@ def _find_header(text: str) -> _TextHeader | None:
         prefixed = any(_PREFIX.match(name) and _is_electrode(name) for name in names)
         known = text.startswith("%OpenBCI")  # which has up to 20 other columns
         if prefixed or n_electrodes >= max(1, 0 if known else len(names) / 4):
+            if known:  # its sensors are left as they are
+                units = ["V" if type_in_name(n) == "misc" else "uV" for n in names]
             rate = _RATE.search("\n".join(lines[: line + 1]))
             return _TextHeader(line, delimiter, names, units, rate and float(rate[1]))
     return None
@@ -276,7 +335,7 @@ def _find_header(text: str) -> _TextHeader | None:
 
 def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     """Read the samples, their time stamps and their markers."""
-    text, _ = decode_text(path, path.read_bytes(), reading.encoding)
+    text = _with_names(decode_text(path, path.read_bytes(), reading.encoding)[0])
     layout = _find_header(text)
     assert layout is not None
     frame = _read_rows(path, text, layout)
@@ -284,8 +343,9 @@ def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     times = [index for index, name in names.items() if _TIME.fullmatch(name)]
     signals, lines, worded = _sort_columns(path, frame, layout, times)
     data = np.array(list(signals.values()))
-    texts = pd.concat([frame[i].dropna() for i in worded] or [pd.Series()])
-    texts = texts[~texts.index.duplicated()].sort_index()
+    cells = frame[worded].notna()
+    origins = cells[cells.any(axis=1)].idxmax(axis=1) if worded else pd.Series()
+    texts = pd.Series([frame.at[pair] for pair in origins.items()], origins.index)
     # A row with a marker and no values is not a sample.
     is_sample = np.isfinite(data).any(axis=0) | ~frame.index.isin(texts.index)
     stamps = _read_stamps(path, frame[times[0]]) if times else None
@@ -312,10 +372,22 @@ def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     data = np.vstack([data, *map(np.nan_to_num, lines.values())])
     raw = mne.io.RawArray(data[:, is_sample], info)
     samples = np.maximum(np.cumsum(is_sample) - 1, 0)[texts.index.to_numpy(int)]
-    events = Events("the marker column", samples, texts)
+    events = Events("the marker column", samples, texts, origins=origins.map(names))
+    if times and {"Event Id", "Event Date"} <= set(names.values()):
+        events = _openvibe_events(frame.rename(columns=names), clock)
     mark_events(raw, events, clock.gaps)
     guesses = dict.fromkeys(level, TypeGuess("misc", "values that seldom change"))
     return Recording(raw, "text with a row for each sample", events, guesses=guesses)
+
+
+def _openvibe_events(frame: pd.DataFrame, clock: _Clock) -> Events:
+    """List OpenViBE's events. A row may have several, as in 32000:32010."""
+    cells = frame[["Event Id", "Event Date"]].dropna()
+    cells = cells.map(lambda cell: as_text(cell).split(":")).explode(list(cells))
+    times = _as_numbers(cells["Event Date"].reset_index(drop=True))[0]
+    samples = clock.to_samples(times - _as_numbers(frame.iloc[:1, 0])[0])
+    events = Events("the marker column", samples, cells["Event Id"])
+    return events.take(np.argsort(times, kind="stable"))
 
 
 def _read_rows(path: Path, text: str, layout: _TextHeader) -> pd.DataFrame:
@@ -419,10 +491,11 @@ def _read_stamps(path: Path, column: pd.Series) -> Array:
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) < 2:
         raise Unreadable(f"The time stamps of {path} are neither numbers nor dates.")
+    in_seconds = len(texts) > len(column) / 2 or 1e9 < stamps[known[0]] < 3e9  # of Unix
     stamps = np.interp(np.arange(len(stamps)), known, stamps[known]) - stamps[known[0]]
     lag = min(len(stamps) // 8, 240)
     step = np.median(stamps[lag:] - stamps[:-lag]) / lag
-    if len(texts) > len(column) / 2:
+    if in_seconds:
         return stamps
     # The unit is the one that gives a rate between 20 Hz and 20 kHz.
     return stamps / next((1000**k for k in range(4) if step / 1000**k < 0.05), 1)
@@ -437,6 +510,12 @@ def _make_clock(
     if stamps is not None:
         stamps = stamps[is_sample]
         steps = np.diff(stamps)
+        if (apart := np.median(steps)) > 0.4:
+            raise Unreadable(
+                f"The rows of {path} are {apart:.2g} s apart, so they are snapshots "
+                "and no continuous EEG. In Mind Monitor, set the recording interval "
+                "to 'Constant'."
+            )
         if not steps.any() or np.median(np.abs(steps[steps != 0])) > 0.5:
             stamps = None
     if stamps is None:

@@ -9,8 +9,8 @@ import itertools
 import os
 import shutil
 import signal
-import tempfile
 import threading
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -93,7 +93,9 @@ def staged(
     try:
         try:
             out.mkdir(parents=True, exist_ok=True)
-            stage = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
+            # On Windows, files from a folder of mkdtemp stay private to their owner.
+            stage = out / f".unfinished-{uuid.uuid4().hex[:8]}"
+            stage.mkdir()
         except OSError as error:
             raise OSError(
                 f"Cannot write to {out} ({error.strerror}). Choose another folder."

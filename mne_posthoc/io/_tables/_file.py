@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._text import fold, listing
-from ._table import Cell, Row, Table, as_text, no_column, trim
+from ._table import Cell, Row, Table, as_text, columns_for, no_column, trim
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -170,7 +170,7 @@ def _read_log(
             )
         parts = {sheet: parts[fold(sheet)]}
     for table in parts.values():
-        if column is None or table.has(column):
+        if column is None or any(map(table.has, columns_for(column))):
             return table
     names = dict.fromkeys(name for table in parts.values() for name in table.header)
     raise no_column(path, str(column), list(names), False)
@@ -322,8 +322,8 @@ def _find_header(rows: list[Row], column: str | None) -> int | None:
         return next(
             (i for i, (_, row) in enumerate(rows) if row and row == header), None
         )
-    wanted = fold(column)
-    found = [i for i, (_, row) in enumerate(rows) if wanted in map(fold, row)]
+    wanted = columns_for(column)
+    found = [i for i, (_, row) in enumerate(rows) if wanted & set(map(fold, row))]
     return next((i for i in found if len(rows[i][1]) > 1), found[0] if found else None)
 
 
@@ -334,8 +334,15 @@ def _below_header(
     start = _find_header(rows[:HEAD], column)
     assert start is not None
     header = rows[start][1]
+    if column is None and 2 * sum(map(_is_number, header)) > len(header):
+        raise ValueError(
+            f"{path} has no row of column names. Add one. If the rows are samples, "
+            "name the EEG columns as in Cz or Ch1."
+        )
     # Files that were joined end to end repeat their header.
     body = [row for row in rows[start + 1 :] if len(header) == 1 or row[1] != header]
+    if "ExperimentName" in header:  # E-Prime's word for an empty cell
+        body = [(n, trim("" if c == "NULL" else c for c in row)) for n, row in body]
     while body and not body[-1][1]:
         body.pop()
     body = _without_units_and_totals(body)
@@ -353,18 +360,20 @@ def _below_header(
     return Table(path, [as_text(name) for name in header], body, delimiter)
 
 
+def _is_number(cell: Cell) -> bool:
+    """Tell whether a cell looks like a number, with any decimal mark."""
+    return _NUMERAL.fullmatch(fold(cell)) is not None
+
+
 def _without_units_and_totals(body: list[Row]) -> list[Row]:
     """Leave out a first row of units, and last rows such as "Mean", among numbers."""
 
-    def is_number(cell: Cell) -> bool:
-        return _NUMERAL.fullmatch(fold(cell)) is not None
-
     def holds_numbers(index: int, rows: list[Row]) -> bool:
         cells = [row[index] for _, row in rows if index < len(row) and row[index] != ""]
-        return 2 * sum(map(is_number, cells)) > len(cells)
+        return 2 * sum(map(_is_number, cells)) > len(cells)
 
     body = body[next((i for i, (_, row) in enumerate(body) if row), 0) :]
-    if body and not any(map(is_number, body[0][1])):
+    if body and not any(map(_is_number, body[0][1])):
         units = (i for i, cell in enumerate(body[0][1]) if _UNIT.fullmatch(fold(cell)))
         dashes = set(body[0][1]) <= {"", "-"} and body[0][1].count("-") > 1
         # Other words are units too if they are above two columns of numbers, and new.

@@ -1,7 +1,6 @@
 """Give each epoch its row of a table, and check that against codes and onsets."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ import pandas as pd
 
 from ..._events._annotations import number_in
 from ..._events._triggers import stretches_of
-from ..._text import fold, listing, note
+from ..._text import as_command, fold, listing, note
 from ..._typing import Array
 from ._table import Row, Table, as_text, identity, parse_column, read_numbers
 
@@ -368,7 +367,7 @@ def _no_fit(table: Table, readings: Mapping[str, tuple[int, Array]]) -> ValueErr
     counts = {n: _READINGS[key] for key, (n, _) in list(readings.items())[::-1]}
     there = ", ".join(f"{n} {what}" for n, what in sorted(counts.items()))
     wanted = readings.get("trials", next(iter(readings.values())))[0]
-    filters = [shlex.quote(text) for text in _filters_that_give(table, wanted)]
+    filters = [as_command([text]) for text in _filters_that_give(table, wanted)]
     hint = f" Each of these leaves {wanted} rows: {listing(filters, 6)}." * bool(
         filters
     )

@@ -4,7 +4,7 @@ import operator
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -284,6 +284,11 @@ def _labels(table: Table, name: str, cells: list[Cell]) -> list[str | float]:
             "only in case or spacing, and count as different classes. Spell them "
             "alike if they are the same."
         )
+    if "NULL" in distinct:
+        note(
+            f"{table.path}: 'NULL' in the column {name!r} counts as a class. Empty "
+            "those cells if their value is missing."
+        )
     if table.guessed_encoding and (odd := [t for t in distinct if not t.isascii()]):
         note(
             f"{table.path} does not say what its encoding is, and was read as "
@@ -347,6 +352,24 @@ def as_conditions(where: Any) -> list[Condition]:
         else:
             conditions.append(Condition(item))
     return conditions
+
+
+def columns_for(target: str) -> set[str]:
+    """Name the columns that a target may mean: "rt>1" is that column, or else "rt"."""
+    return {fold(target), fold(as_conditions(target)[0].column)}
+
+
+def read_target(get: Callable[..., pd.Series], name: str, labels: bool) -> pd.Series:
+    """Get a column, or else whether a condition holds; NaN where its cell is empty."""
+    (condition,) = as_conditions(name)
+    try:
+        return get(name, labels=labels)
+    except ValueError:
+        if not condition.sign:
+            raise
+    cells = get(condition.column, labels=condition.sign not in _ORDER)
+    met = pd.Series(condition.holds(cells), name=name, dtype=object)
+    return met.mask(cells.isna() | cells.map(is_missing))
 
 
 def as_list(value: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """Targets from a table of trials, one for each epoch."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -8,10 +9,11 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
+from ..._arrays._epochs import EpochsStack
 from ..._text import listing
 from ._file import read_table
 from ._matching import EpochsToMatch, align_rows, epoch_readings
-from ._table import as_conditions, parse_column, select_rows
+from ._table import as_conditions, parse_column, read_target, select_rows
 
 _TRANSFORMS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
 
@@ -44,7 +46,8 @@ def read_targets(
     path : path-like
         The table, with its rows in the order of the recording.
     column : str
-        The name of the column, in any letter case.
+        The name of the column, in any letter case. Or a condition as for ``where``,
+        such as ``"cloze > 0.5"``, which gives True or False.
     epochs : mne.Epochs | None
         The epochs to align the rows with. None returns every row.
     transform : "log" | "log1p" | None
@@ -98,7 +101,7 @@ def read_targets(
     table, how = align_rows(table, None if epochs is None else _slots(epochs), rows)
     if how:
         logger.info(how)
-    targets = parse_column(table, column, decimal=decimal, labels=labels)
+    targets = read_target(partial(parse_column, table, decimal=decimal), column, labels)
     absent = np.flatnonzero(targets.isna())
     if len(absent):
         lines = listing(table.rows[index][0] for index in absent)
@@ -116,7 +119,7 @@ def _slots(epochs: mne.BaseEpochs) -> EpochsToMatch:
     """Describe the epochs that need a row."""
     by_code = {code: name for name, code in epochs.event_id.items()}
     names = [by_code.get(code, str(code)) for code in epochs.events[:, 2]]
-    times = epochs.events[:, 0] / epochs.info["sfreq"]
+    times = epochs.events[:, 0] / EpochsStack([epochs]).event_rate
     return EpochsToMatch(epoch_readings(epochs), np.array(names), times)
 
 
@@ -136,7 +139,7 @@ def transform_targets(
 ) -> pd.Series:
     """Take the logarithm of the targets, if asked to."""
     if transform is None:
-        return targets
+        return targets.infer_objects() if targets.isin([True, False]).all() else targets
     if transform not in _TRANSFORMS:
         raise ValueError(f"transform must be 'log' or 'log1p', got {transform!r}.")
     if not pd.api.types.is_numeric_dtype(targets):

@@ -1,6 +1,6 @@
 """One participant's runs as one set of trials, with their columns and targets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,8 +18,9 @@ from ...preprocessing._channel_types import set_types
 from ...preprocessing._cutting import with_band
 from ...preprocessing._edf_header import weakest
 from ...preprocessing._filter import FILTERED
+from .._recordings._bids import name_runs
 from .._recordings._channels import describe_channels, find_channels, set_channels
-from .._recordings._files import path_of
+from .._recordings._files import expand, path_of
 from .._tables._file import read_table
 from .._tables._matching import EpochsToMatch, align_by_onsets, align_rows
 from .._tables._table import (
@@ -30,6 +31,7 @@ from .._tables._table import (
     join_tables,
     parse_column,
     parse_columns,
+    read_target,
     select_rows,
 )
 from .._tables._targets import transform_targets
@@ -113,14 +115,17 @@ class ParticipantTrials:
 def _join(parts: list[mne.BaseEpochs], event_id: dict[str, int]) -> mne.BaseEpochs:
     """Lay the runs one after another, so far apart that none seems to touch."""
     free, selection, log = None, [], ()
+    rate = stack_epochs(parts[0]).event_rate  # which resampling does not change
     for part in parts:
         names = stack_epochs(part).event_names
         part.events[:, 2], part.event_id = [event_id[n] for n in names], event_id
+        scale = rate / stack_epochs(part).event_rate
+        part.events[:, 0] = np.round(part.events[:, 0] * scale)
         part.events[:, 0] += (
             0 if free is None else free - min(part.events[:, 0].min(), 0)
         )
-        free = part.events[:, 0].max() + len(part.times)
-        free += round(_BETWEEN_RUNS * part.info["sfreq"])
+        seconds = len(part.times) / part.info["sfreq"] + _BETWEEN_RUNS
+        free = part.events[:, 0].max() + round(seconds * rate)
         selection.append(part.selection + len(log))
         log += part.drop_log
     epochs = stack_epochs(parts).to_epochs()
@@ -133,11 +138,17 @@ def _join(parts: list[mne.BaseEpochs], event_id: dict[str, int]) -> mne.BaseEpoc
 def find_trials(
     name: str,
     sources: list[Any],
-    tables: list[str],
+    tables: Sequence[str],
     options: TrialOptions,
     about: Callable[[str, str], Any] = lambda _, file: naming_file(file),
 ) -> ParticipantTrials:
     """Open one participant's runs, and give each trial its columns and its target."""
+    tables = expand(own.replace("{name}", name) for own in tables)
+    if len(tables) not in (0, 1, len(sources)):
+        raise ValueError(
+            f"There are {len(tables)} tables for {len(sources)} runs: "
+            f"{listing(tables)}. Give one for all runs, or one for each."
+        )
     # A run may hold only some of the classes, if the other runs have the rest.
     for need_all in (len(sources) == 1, True):
         runs = []
@@ -163,7 +174,7 @@ def find_trials(
             ignore_index=True,
         )
         rows, match = _read_aligned(tables, name, runs, options)
-        columns = _TrialColumns(runs, sources, rows, options.decimal)
+        columns = _TrialColumns(runs, name_runs(sources), rows, options.decimal)
         trials, n_missing = _add_targets(trials, columns, options)
         metadata = columns.as_frame().iloc[trials.index].reset_index(drop=True)
     offer = f"The events are {runs[0].offer}."
@@ -259,8 +270,8 @@ class _TrialColumns:
     ----------
     runs : list of RunTrials
         The open files.
-    sources : list
-        Where they came from.
+    entities : pandas.DataFrame
+        The ``run`` and ``session`` of each, if it has them.
     table : Table | None
         The user's table, with one row for each trial.
     decimal : str | None
@@ -268,7 +279,7 @@ class _TrialColumns:
     """
 
     runs: list[RunTrials]
-    sources: list[Any]
+    entities: pd.DataFrame
     table: Table | None
     decimal: str | None
 
@@ -281,12 +292,12 @@ class _TrialColumns:
 
     def _of_run(self, index: int, name: str, labels: bool) -> pd.Series:
         """Look in a run's events.tsv, metadata or event fields."""
-        run, source = self.runs[index], self.sources[index]
+        run = self.runs[index]
         fields = pd.DataFrame() if run.events.fields is None else run.events.fields
         there = list(fields.columns)
         found = find_column(there, name)
-        if not found and name in (entities := self._entities(index, source)):
-            return pd.Series([entities[name]] * len(run.trials), name=name)
+        if not found and name in self.entities:
+            return pd.Series([self.entities[name][index]] * len(run.trials), name=name)
         if run.events.table is not None:
             return parse_column(run.events.table, name, decimal=".", labels=labels)
         if len(found) == 1:
@@ -300,12 +311,12 @@ class _TrialColumns:
             "of trials with `table`."
         )
 
-    def _entities(self, index: int, source: Any) -> dict[str, Any]:
-        """Give the columns that tell one run from another."""
-        if hasattr(source, "session"):
-            run = (source.session, source.run)
-            return {"run": str(run), "session": str(source.session)}
-        return {"run": index + 1} if len(self.runs) > 1 else {}
+    def groups(self, name: str) -> pd.Series:
+        """Read a column as groups. Run 1 of one session is not run 1 of the next."""
+        if name == "run" and not self.entities.get(name, pd.Series()).is_unique:
+            apart = self.entities.assign(run=self.entities.index + 1)
+            return replace(self, entities=apart).get(name, labels=True)
+        return self.get(name, labels=True)
 
     def as_frame(self) -> pd.DataFrame:
         """Tabulate all columns. Where two have one name, the table's is taken."""
@@ -313,9 +324,8 @@ class _TrialColumns:
         for index, run in enumerate(self.runs):
             own = run.events.fields
             own = pd.DataFrame(index=run.trials.index) if own is None else own
-            if len(self.runs) > 1 and "run" not in own:
-                own = own.assign(run=index + 1)
-            frames.append(own)
+            names = self.entities.columns.difference(own.columns)
+            frames.append(own.assign(**{n: self.entities[n][index] for n in names}))
         frame = pd.concat(frames, ignore_index=True)
         if self.table is None:
             return frame
@@ -347,9 +357,10 @@ def _read_one(
     table = read_table(path, column, encoding=options.encoding, sheet=options.sheet)
     table = select_rows(table, conditions, options.decimal)
     trials = pd.concat(run.trials for run in runs)
-    times = trials.get(
-        "onset", trials["sample"] / runs[0].data.info["sfreq"]
-    ).to_numpy()
+    if "onset" in trials:
+        times = trials["onset"].to_numpy()
+    else:
+        times = trials["sample"].to_numpy() / stack_epochs(runs[0].data).event_rate
     if options.onset_column:
         if len(runs) > 1 or "onset" not in trials:
             raise ValueError("`onset_column` needs one continuous recording a table.")
@@ -381,10 +392,10 @@ def _add_targets(
         except ValueError as error:
             raise ValueError(f"`keep` {condition}: {error}") from None
     if options.groups:
-        trials = trials.assign(group=columns.get(options.groups, labels=True))
+        trials = trials.assign(group=columns.groups(options.groups))
     if options.target:
-        targets = columns.get(options.target, labels=options.task == "classification")
-        targets = targets[trials.index]
+        labels = options.task == "classification"
+        targets = read_target(columns.get, options.target, labels)[trials.index]
         missing = targets.isna() | targets.isin([np.inf, -np.inf, "", "n/a"])
         if n_missing := int(missing.sum()):
             found = (

@@ -78,9 +78,10 @@ def read_trials(
     tmin, tmax : float | None
         The window in seconds. None is -0.2 to 1 s, or the ends of ready-made epochs.
     target : str | None
-        The column that you will decode. It is checked for missing values and doubtful
-        numbers, and put in ``metadata``. The epochs' events stay as they are, so pass
-        the name again as ``y``, as in ``evaluate(epochs, model, y="position")``.
+        The column that you will decode. It may be a condition, such as
+        ``"cloze > 0.5"``, which is True or False. It is checked for missing values and
+        doubtful numbers, and put in ``metadata``. The epochs' events stay as they are,
+        so pass it again as ``y``, as in ``evaluate(epochs, model, y="position")``.
     task : "classification" | "regression" | None
         "classification" reads the target as labels, also if it holds numbers.
     transform : "log" | "log1p" | None
@@ -138,7 +139,8 @@ def read_trials(
     mne.Epochs
         The epochs, whose ``event_id`` names the classes. ``metadata`` holds the table's
         columns and the file's own event fields. It also has "run" if there are several
-        runs, and "event" if a class joins several events.
+        runs, "run" and "session" as BIDS names them, and "event" if a class joins
+        several events.
 
     See Also
     --------
@@ -176,13 +178,7 @@ def read_trials(
     }
     options = TrialOptions.from_values(locals() | as_on_the_command_line)
     name, sources = _one_participant(path, participant, bids_task)
-    tables = [own.replace("{name}", name) for own in options.table]
-    if len(tables) not in (0, 1, len(sources)):
-        raise ValueError(
-            f"There are {len(tables)} tables for {len(sources)} runs. Give one for all "
-            "runs, or one for each."
-        )
-    own = find_trials(name, sources, tables, options)
+    own = find_trials(name, sources, options.table, options)
     if own.match:
         logger.info(own.match)
     if target:

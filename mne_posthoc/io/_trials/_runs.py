@@ -12,7 +12,7 @@ import pandas as pd
 from ..._arrays._epochs import stack_epochs
 from ..._events._annotations import tell_lookalikes
 from ..._events._choosing import choose_classes, count_names, once_each, words_in
-from ..._events._sources import Events
+from ..._events._sources import NO_SAMPLE, Events
 from ..._text import listing, note
 from ..._typing import Array
 from ...preprocessing._channel_types import (
@@ -224,6 +224,8 @@ def _plan(
         tell_lookalikes(raw)
     tell_dead(dead)
     spans, cure = bad + breaks + gaps, "`tmin` and `tmax` are in seconds."
+    if events.remarks and (events.samples[chosen] == NO_SAMPLE).all():
+        cure = " ".join(events.remarks)
     reasons = judge_events(raw, events, chosen, recipe.window, spans, cure=cure)
     return CutPlan(breaks + gaps, reasons, [*raw.info["bads"], *dead])
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._text import listing, note
 from ...preprocessing._filter import edges_to_apply
-from .._recordings._files import path_of
+from .._recordings._files import expand, path_of
 from .._recordings._recording import explaining
 from .._tables._table import as_conditions, as_text
 from ._options import TrialOptions, has_baseline
@@ -106,11 +106,11 @@ def _check_same_classes(participants: list[ParticipantTrials]) -> None:
 
 def _table_paths(options: TrialOptions, names: list[str]) -> dict[str, list[str]]:
     """Say which table belongs to each participant."""
-    tables = options.table
+    tables = expand(options.table)
     if not tables:
         return {name: [] for name in names}
     if len(tables) == 1 and ("{name}" in tables[0] or options.participant_column):
-        return {name: [tables[0].replace("{name}", name)] for name in names}
+        return {name: tables for name in names}
     if len(tables) != len(names):
         raise ValueError(
             f"`table` {listing(tables, 3)} gives {len(tables)} for {len(names)} "

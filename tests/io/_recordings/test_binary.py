@@ -164,3 +164,23 @@ def test_brainvision_with_a_greek_mu(lab):
     header = Path("a.vhdr").read_text("utf-8")
     Path("a.vhdr").write_text(header.replace("\u00b5", "\u03bc"), "utf-8")
     lab.check(lab.read("a.vhdr"))
+
+
+@pytest.mark.skipif(not hasattr(mne.io, "read_raw_bci2k"), reason="MNE is too old")
+@pytest.mark.parametrize("gain", ["0.05", "0.05muV", "5e-5mV"])
+def test_bci2000_with_its_gains_offsets_and_names(lab, gain):
+    header = (
+        "HeaderLen= 400 SourceCh= 4 StatevectorLen= 1\r\n"
+        "[ State Vector Definition ]\r\nStimulusCode 8 0 0 0\r\n"
+        "[ Parameter Definition ]\r\nSource int SamplingRate= 100Hz % % %\r\n"
+        f"Source floatlist SourceChGain= 4 1 {gain} 1 1 0.003 % % // to muV\r\n"
+        "Source floatlist SourceChOffset= { a b c d } 0 700 0 0 0 % %\r\n"
+        "Source list ChannelNames= 4 Fz Cz Pz Left%20EOG // names\r\n"
+    )
+    stored = lab.data.T / [1, 0.05, 1, 1] + [0, 700, 0, 0]
+    samples = stored.round().astype("<i2", order="C").view("u1")
+    body = np.c_[samples, lab.line.astype("u1")].tobytes()
+    Path("a.dat").write_bytes((header.ljust(398) + "\r\n").encode() + body)
+    epochs = lab.read("a.dat")
+    lab.check(epochs)
+    assert epochs.ch_names[3] == "Left EOG"

@@ -152,6 +152,14 @@ def test_events_after_a_pause_stay_on_their_samples(lab, kind):
     Path("a.edf").write_bytes(head + records[: 21 * size] + records[45 * size :])
     lab.check(lab.read("a.edf", events=[11, 21]), lost=[11, 14])
     assert "boundary (a pause): 1, BAD_blink: 1" in lab.said
+    pytest.importorskip("mne_bids")
+    (folder := Path("bids/sub-1/eeg")).mkdir(parents=True)
+    Path("bids/dataset_description.json").write_text("{}")
+    Path("a.edf").rename(folder / "sub-1_task-a_eeg.edf")
+    rows = [("onset", "duration", "trial_type"), *notes, ("n/a", 1, "BAD_lost")]
+    text = "\n".join("\t".join(map(str, row)) for row in rows)
+    (folder / "sub-1_task-a_events.tsv").write_text(text)
+    lab.check(lab.read("bids", events=[11, 21]), lost=[11, 14])
 
 
 def test_what_is_wrong_is_named(lab):

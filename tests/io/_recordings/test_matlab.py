@@ -187,3 +187,120 @@ def test_eeglab_epochs_with_a_splice_or_the_word_bad(lab):
     found = lab.read("a.set", events=["bad", 2])
     assert list(found.selection) == [0, 1, *range(3, 20)]
     assert len(found["bad"]) == 10
+
+
+@pytest.mark.parametrize("field", ["rejmanual", "icarejkurt"])
+def test_epochs_that_eeglab_marks_as_rejected(lab, field):
+    events = [
+        {"type": float(code), "latency": 100 * index + 21.0, "epoch": index + 1}
+        for index, code in enumerate(lab.codes)
+    ]
+    events.insert(2, {"type": "boundary", "latency": 160.0, "epoch": 2})
+    reject = {field: 1.0 * np.isin(range(20), [1, 7]), "rejjp": np.empty(0)}
+    reject["gcompreject"] = np.ones(20)  # components, not epochs
+    more = {"xmin": -0.2, "xmax": 0.79, "event": structs(events), "epoch": np.empty(0)}
+    savemat("a.set", eeglab(lab, np.stack(windows(lab), 2), reject=reject, **more))
+    Path("a.csv").write_text("row\n" + "\n".join(map(str, range(20))))
+    found = lab.read("a.set", table="a.csv", target="row")
+    lab.check(found, lost=[1, 7])
+    assert list(found.metadata["row"]) == [0, *range(2, 7), *range(8, 20)]
+    assert "1 of 19 epochs hold a mark for rejection" in lab.said
+
+
+def long_trial(lab, events, start=0.0, **more):
+    content = fieldtrip(lab, [lab.data], [start + np.arange(3600) / 100], **more)
+    rows = [dict(zip(("type", "value", "sample"), e, strict=True)) for e in events]
+    savemat("a.mat", {"data": content, "event": structs(rows)})
+    return "a.mat"
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "more"),
+    [
+        (500, 0, {"hdr": {"Fs": 500.0}}),
+        (100, 0, {"hdr": {"Fs": 500.0}}),  # the user converted them
+        (250, 8, {"cfg": {"previous": {"origfs": 250.0}}}),
+    ],
+)
+def test_fieldtrip_events_from_before_a_resampling(lab, rate, start, more):
+    samples = (lab.samples / 100 + start) * rate + 1
+    events = zip(["STATUS"] * 20, lab.codes, samples, strict=True)
+    lab.check(lab.read(long_trial(lab, events, start, **more)))
+    assert f"count at {rate} Hz" in lab.said
+
+
+def test_fieldtrip_event_types_are_kept_apart_unless_they_mirror(lab):
+    def of(kind, codes, shift):
+        return zip([kind] * 20, codes, lab.samples + shift, strict=True)
+
+    task = [*of("UPPT001", lab.codes, 1)]
+    lab.check(lab.read(long_trial(lab, [*task, *of("frontpanel", lab.codes, 1)])))
+    path = long_trial(lab, [*task, *of("UPPT002", lab.codes[::-1], 60)])
+    with pytest.raises(ValueError, match="sources: 'UPPT001/11', 'UPPT002/11'"):
+        lab.read(path, events=[11, 21])
+    lab.check(lab.read(path, events={"11": "UPPT001/11", "21": "UPPT001/21"}))
+    both = {"a": ["UPPT001/11", "UPPT002/11"], "b": "UPPT001/21"}
+    assert len(lab.read(path, events=both)["a"]) == 20
+
+
+@pytest.mark.parametrize("order", ["rpt_time_chan", "chan_time_rpt", "chan_rpt_time"])
+def test_fieldtrip_dimord(lab, order):
+    axes = [["rpt", "chan", "time"].index(axis) for axis in order.split("_")]
+    content = {"label": cells(lab.names), "time": np.arange(-20, 80) / 100}
+    content |= {"trial": np.transpose(windows(lab), axes), "fsample": 500.0}
+    savemat("a.mat", content | {"dimord": order, "trialinfo": lab.codes[:, None]})
+    lab.check(lab.read("a.mat"))
+    savemat("a.mat", content)
+    with pytest.raises(ValueError, match="4 channels and 100 times.*dimord"):
+        lab.read("a.mat")
+
+
+def twenty_trials(lab, scale=1, **more):
+    trials, times = np.array(windows(lab)) * scale, [np.arange(-20, 80) / 100] * 20
+    savemat("a.mat", {"data": fieldtrip(lab, trials, times, **more)})
+    return lab.read("a.mat")
+
+
+@pytest.mark.parametrize("about", [{"unit": "mm", "coordsys": "ctf"}, {}])
+def test_fieldtrip_positions_with_the_nose_along_x(lab, about):
+    places = [[60, 5, 70], [0, 0, 95], [-60, 0, 70], [-90, -5, 10]]
+    elec = {"label": cells(lab.names[::-1]), "elecpos": np.array(places[::-1], float)}
+    found = twenty_trials(lab, elec=elec | about)
+    fz = found.get_montage().get_positions()["ch_pos"]["Fz"]
+    np.testing.assert_allclose(fz, [-0.005, 0.06, 0.07])
+
+
+@pytest.mark.parametrize(
+    ("scale", "unit", "holder"),
+    [(1e-12, "T/cm", "grad"), (1e-14, "T/cm", "grad"), (10, "fT/cm", "hdr")],
+)
+def test_fieldtrip_gradiometers_come_in_tesla_per_metre(lab, scale, unit, holder):
+    lab.names = ["MEG0112", "MEG0113", "MEG0122", "MEG0123"]
+    about = {"label": cells(lab.names), "chanunit": cells([unit] * 4)}
+    found = twenty_trials(lab, scale, **{holder: about})
+    np.testing.assert_allclose(found.get_data("grad"), np.array(windows(lab)) * 1e-12)
+    assert ("Going by their size" in lab.said) == (scale == 1e-14)
+
+
+def test_fieldtrip_channel_types(lab):
+    lab.names = ["A1", "A2", "MCxA", "X"]
+    grad = {"label": cells(lab.names[:3])}
+    header = {"label": cells(lab.names), "chantype": cells(["unknown"] * 3 + ["adc"])}
+    found = twenty_trials(lab, 1e-13, grad=grad, hdr=header)
+    assert found.get_channel_types() == ["mag", "mag", "ref_meg", "misc"]
+
+
+def test_fieldtrip_sampleinfo_from_before_a_resampling(lab):
+    found = twenty_trials(lab, sampleinfo=5 * lab.samples[:, None] + [-99, 400])
+    assert list(found.events[:, 0]) == list(lab.samples)
+
+
+def test_files_that_fieldtrip_wrote(lab, data_dir):
+    found = lab.read(data_dir / "lab_files" / "fieldtrip_neuromag_epochs.mat")
+    for kind, size in {"grad": 5e-12, "mag": 3e-13, "eeg": 2e-5}.items():
+        assert size / 3 < np.median(np.abs(found.get_data(kind))) < 3 * size
+    found = lab.read(data_dir / "lab_files" / "fieldtrip_ctf_epochs.mat")
+    assert found.get_channel_types().count("mag") == 271
+    left_front = found.info["chs"][found.ch_names.index("MLF25")]["loc"]
+    assert -0.12 < left_front[0] < -0.02
+    assert 0.02 < left_front[1] < 0.13

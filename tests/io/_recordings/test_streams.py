@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mne_posthoc.cli import main
 from mne_posthoc.io import read_trials
 
 LOST = slice(1030, 1042)  # within the epoch of event 5
@@ -118,7 +119,7 @@ def test_emotiv(lab):
     assert epochs.copy().pick("data").ch_names == lab.names
 
 
-def xdf(*streams):
+def xdf(*streams, lags=()):
     """Write (name, type, rate, channels, stamps, samples) as the XDF format has it."""
 
     def chunk(tag, number, content):
@@ -137,7 +138,8 @@ def xdf(*streams):
             f"<channel_count>{len(channels) or 1}</channel_count>"
             f"<nominal_srate>{rate}</nominal_srate>"
             f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
-            f"<desc><channels>{listed}</channels></desc></info>"
+            f"<desc><channels>{listed}</channels><synchronization><offset_mean>"
+            f"{dict(lags).get(name, 0)}</offset_mean></synchronization></desc></info>"
         )
         body = struct.pack("<BI", 4, len(times))
         for time, sample in zip(times, samples, strict=True):
@@ -203,3 +205,113 @@ def test_xdf_streams_that_state_a_wrong_rate(lab):
     epochs = lab.read(xdf(eeg, markers))
     lab.check(epochs)
     assert list(epochs.metadata["value2"].astype(int)) == list(range(20))
+
+
+def amplifier(lab, times=None, lost=slice(0)):
+    pytest.importorskip("pyxdf")
+    times = stamps() if times is None else times
+    kept = (np.delete(own, lost, 0) for own in (times, lab.data.T))
+    return ("amp", "EEG", 100, dict.fromkeys(lab.names, "EEG"), *kept)
+
+
+def task(lab, shift=0.0, name="task", codes=None):
+    codes = lab.codes if codes is None else codes
+    return (name, "Markers", 0, {}, stamps()[lab.samples] + shift, codes)
+
+
+@pytest.mark.parametrize("name", ["blinks", "task"])
+def test_xdf_streams_that_send_the_same_code(lab, name, capsys):
+    path = xdf(amplifier(lab), task(lab), task(lab, 0.03, name, [11] * 20))
+    other = name.replace("task", "task-2")
+    assert set(lab.read(path).event_id) == {"task/11", "task/21", f"{other}/11"}
+    lab.check(lab.read(path, events=[11, 21]))
+    assert "Only 'task' has all" in lab.said
+    main(["inspect", path])
+    assert "--events task/11 task/21\n" in capsys.readouterr().out
+    alone = xdf(amplifier(lab), task(lab))  # as the next participant's file may be
+    assert len(lab.read(alone, events=["task/11", "task/21"])) == 20
+
+
+def test_xdf_lags_and_clocks(lab):
+    late = amplifier(lab, stamps() + 0.08)
+    lab.check(lab.read(xdf(late, task(lab, 0.03), lags={"amp": 0.08, "task": 0.03})))
+    with pytest.raises(ValueError, match="'task' lie 3,[0-9]+ s.*different clocks"):
+        lab.read(xdf(amplifier(lab), task(lab, 3600)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("size", [25, 50])
+def test_jitter_between_long_packets_is_no_gap_and_hides_none(lab, size, seed):
+    jitter = np.random.default_rng(seed).normal(0, 0.01, 3600 // size).repeat(size)
+    for lost, without in [(slice(0), []), (LOST, [5])]:
+        path = xdf(amplifier(lab, stamps() + jitter, lost), task(lab))
+        epochs = lab.read(path)
+        assert list(epochs.selection) == list(np.delete(range(20), without))
+        spikes = epochs.times[epochs.get_data("Cz")[:, 0].argmax(axis=1)]
+        assert np.abs(spikes - 0.1).max() < 0.011
+        assert np.mean(spikes == 0.1) > 0.6
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize("end", ["", ", 12:00:{s:06.3f}", ", 12:00:{s:06.3f}, {ms}"])
+def test_openbci_without_column_names(lab, end, mark):
+    rows = [
+        ", ".join(
+            [str(i % 256), *(f"{v:.2f}".replace(".", mark) for v in (*row, a, 0))]
+        )
+        + end.format(s=i / 100, ms=1557936053000 + 10 * i)
+        for i, (row, a) in enumerate(zip(lab.data.T, lab.line, strict=True))
+    ]
+    head = "%OpenBCI Raw EEG Data\n%Number of channels = 4\n%Sample Rate = 100.0 Hz\n"
+    Path("a.txt").write_text(head + "\n".join(rows))
+    epochs = lab.read("a.txt", stim_channel="Accel Channel 0").pick("data")
+    assert len(epochs.ch_names) == 4
+    lab.check(epochs.rename_channels({"EXG Channel 1": "Cz"}))
+
+
+def test_files_that_openbci_and_labrecorder_wrote(lab, data_dir, capsys):
+    pytest.importorskip("pyxdf")
+    folder = data_dir / "lab_files"
+    for name in ("openbci_v6_first_10s.txt", "openbci_old_first_10s.txt"):
+        main(["inspect", str(folder / name)])
+        text = " ".join(capsys.readouterr().out.split())
+        assert "10.0 s Rate 250 Hz" in text
+        assert "8 eeg: EXG Channel 0" in text
+        assert "Breaks none" in text
+        assert "Notes" not in text
+    cues = [f"switch,3,{index},2" for index in range(3)]
+    assert len(lab.read(folder / "gtec_cues.xdf", events=cues)) == 50
+    found = lab.read(folder / "muse_three_marker_streams.xdf", events="muse_blink/1")
+    assert "1 of 6 events" in lab.said
+    assert len(found) == 5
+
+
+def test_numbers_without_names_are_no_table(lab, capsys):
+    np.savetxt("a.csv", lab.data.T, delimiter="\t")
+    assert main(["inspect", "a.csv"]) == 1
+    assert "no row of column names" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("as_dates", [True, False])
+def test_one_row_a_second_is_no_eeg(lab, as_dates):
+    times = 1.7e9 + np.arange(3600) * 1.002
+    times = pd.to_datetime(times, unit="s") if as_dates else times
+    muse(lab).assign(timestamps=times).to_csv("a.csv", index=False)
+    with pytest.raises(ValueError, match="1 s apart.*'Constant'"):
+        lab.read("a.csv", sfreq=256)
+
+
+def test_openvibe_joins_the_events_of_a_row(lab):
+    frame = pd.DataFrame(lab.data.T, columns=lab.names)
+    frame.insert(0, "Time:100Hz", 7 + np.arange(3600) / 100)
+    frame.insert(1, "Epoch", np.arange(3600) // 4)
+    rows = {
+        at - 3: [f"32779:{code}", f"{6.97 + at / 100:.5f}:{7 + at / 100:.5f}", "0:0"]
+        for at, code in zip(lab.samples, lab.codes, strict=True)
+    }
+    rows[5] = ["32769", "7.05", "0"]
+    names = ["Event Id", "Event Date", "Event Duration"]
+    frame.join(pd.DataFrame(rows, names).T).to_csv("a.csv", index=False)
+    epochs = lab.read("a.csv", events=[11, 21])
+    lab.check(epochs)
+    assert epochs.ch_names == lab.names

@@ -274,3 +274,19 @@ def test_a_sound_log_of_even_events_in_blocks_casts_no_doubt(seed):
         onset=7 + 2 * np.arange(60) + rng.normal(0, 0.03, 60),
     )
     assert read(log, epochs) == (list(range(60)), "")
+
+
+def test_null_is_missing_for_eprime_and_a_doubt_elsewhere(tmp_path):
+    path, rows = tmp_path / "a.txt", "\nx\tface\nx\tNULL\nx\tcar"
+    path.write_text("ExperimentName\tKind" + rows)
+    assert read_targets(path, "Kind", missing="drop").to_dict() == {0: "face", 2: "car"}
+    path.write_text("Study\tKind" + rows)
+    with pytest.warns(RuntimeWarning, match="'NULL' in the column 'Kind' counts as"):
+        assert len(read_targets(path, "Kind")) == 3
+
+
+def test_a_real_export_of_eprime(data_dir):
+    path = data_dir / "lab_files" / "eprime_export.txt"
+    found = read_targets(path, "Gender", missing="drop")
+    assert found.value_counts().to_dict() == {"female": 16, "male": 16}
+    assert len(read_targets(path, "Procedure[Trial]", where="Trial")) == 64

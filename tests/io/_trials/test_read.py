@@ -8,6 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_posthoc.io import read_targets, read_trials
+from mne_posthoc.io._recordings._bids import find_bids
+from mne_posthoc.io._trials._options import TrialOptions
+from mne_posthoc.io._trials._participant import find_trials
 from mne_posthoc.preprocessing import make_epochs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no electrode pos|got no epoch)")
@@ -217,3 +220,61 @@ def test_notes_do_not_make_a_fast_stream_look_like_repeats(tmp_path):
     raw.annotations.append(8 + np.arange(20), 0, "Sync On")
     raw.save(tmp_path / "a_raw.fif")
     assert len(read_trials(tmp_path / "a_raw.fif", pad=0)) == 30
+
+
+@pytest.mark.filterwarnings("ignore:.*is missing")
+def test_a_target_can_be_a_condition():
+    _, log = run("a")
+    log.loc[5, "size"] = np.nan
+    log.assign(**{"rt>1": 5 * log.index}).to_csv("a.csv", index=False)
+    with pytest.raises(ValueError, match="'size > 9.5' is missing for 1 of"):
+        read_trials("a_raw.fif", table="a.csv", target="size > 9.5")
+    options = {"table": "a.csv", "drop_missing": True}
+    epochs = read_trials("a_raw.fif", target="size > 9.5", **options)
+    assert epochs.metadata["size > 9.5"].dtype == bool
+    assert list(epochs.metadata["size > 9.5"]) == list(sizes_in(epochs) > 9.5)
+    metadata = read_trials("a_raw.fif", target="side=l").metadata
+    assert list(metadata["side=l"]) == list(metadata["side"] == "l")
+    assert read_targets("a.csv", "size<=2", missing="drop").sum() == 2
+    assert read_targets("a.csv", "rt>1").max() == 115  # a column of that name
+    with pytest.raises(ValueError, match="no column 'sise"):
+        read_targets("a.csv", "sise>2")
+
+
+def test_tables_by_a_pattern():
+    for seed, name in enumerate(["r2", "r10"]):
+        run(name, seed)
+    epochs = read_trials(["r*_raw.fif"], table="r*.csv", target="size")
+    assert_allclose(sizes_in(epochs), epochs.metadata["size"], rtol=0.05, atol=0.6)
+    with pytest.raises(ValueError, match="2 tables for 1 runs: r2.csv, r10.csv"):
+        read_trials("r2_raw.fif", table="r*.csv")
+
+
+def test_resampled_runs_lie_a_minute_apart():
+    events = np.c_[2000 * np.arange(4), np.zeros(4, int), [1, 2] * 2]
+    for name, rate in [("a", 1000), ("b", 500)]:
+        data = np.random.default_rng(rate).normal(0, 1e-5, (4, 2, rate))
+        info = mne.create_info(["Fz", "Cz"], rate, "eeg")
+        mne.EpochsArray(data, info, events).resample(20).save(f"{name}-epo.fif")
+    epochs = read_trials(["a-epo.fif", "b-epo.fif"])
+    assert list(np.diff(epochs.events[:, 0]) / 1000) == [2, 2, 2, 61, 4, 4, 4]
+
+
+def test_bids_runs_and_sessions_keep_their_names(bids):
+    bids[0]()
+    for session, number in [("pre", 1), ("pre", 3), ("zpost", 1)]:
+        folder = Path(f"bids/sub-02/ses-{session}/eeg")
+        folder.mkdir(parents=True, exist_ok=True)
+        stem = f"{folder}/sub-02_ses-{session}_task-a_run-0{number}"
+        raw, log = run()
+        raw.export(f"{stem}_eeg.edf", verbose="error")
+        log.assign(duration=0).to_csv(f"{stem}_events.tsv", sep="\t", index=False)
+    metadata = read_trials("bids", participant="02").metadata
+    found = metadata[["session", "run"]].drop_duplicates().to_numpy().tolist()
+    assert found == [["pre", 1], ["pre", 3], ["zpost", 1]]
+    kept = read_trials("bids", participant="02", keep=["run=1", "session=zpost"])
+    assert len(kept) == 24
+    own = find_trials(
+        "", find_bids(Path("bids"))["sub-02"], [], TrialOptions(groups="run")
+    )
+    assert own.trials["group"].nunique() == 3
