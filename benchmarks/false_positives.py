@@ -1,56 +1,400 @@
-"""How often the tests of mne_posthoc.evaluation find an effect where there is none.
+"""How often each test and interval finds an effect in noise, and a planted one.
 
-python benchmarks/false_positives.py [n_repeats]
+Run: python benchmarks/false_positives.py [N_RUNS] [DESIGN ...]
+
+The grid is every check, times the kinds of scorer, times the designs. A new test joins
+it by one function with ``@check``. tests/test_levels.py runs a slice, and fails if a
+public test is missing here.
 """
 
 import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from zlib import crc32
 
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import Ridge
+import sklearn
+from scipy import stats
+from sklearn.linear_model import Ridge, RidgeClassifier
+from sklearn.pipeline import make_pipeline
 
-from mne_posthoc import PostHocClassifier, PostHocRegressor
-from mne_posthoc.datasets import simulate_n400
-from mne_posthoc.evaluation import (
-    bootstrap_pattern,
-    compare_models,
-    evaluate,
-    permutation_test,
-)
+import mne_posthoc as ph
+from mne_posthoc import evaluation as ev
+from mne_posthoc.encoding import group_influence
+from mne_posthoc.evaluation._compare import score_table
+from mne_posthoc.features import EpochsVectorizer
+
+FRONT, BACK = ["Fz", "Cz"], ["Pz", "Oz"]
+INFO = mne.create_info(FRONT + BACK, 20.0, "eeg").set_montage("easycap-M1")
+BUMP = np.array([0, 0.3, 1, 1, 0.3, 0])
+EFFECT = np.outer([1, -1, 0, 0], BUMP)  # between two classes, in standard deviations
+GROUP_SIZE = 8
 
 
-def one_repeat(seed: int) -> dict[str, float]:
-    """Run every test once, on a small recording without an N400."""
-    epochs = simulate_n400(60, strength=0, sfreq=20, random_state=seed)[0]
-    epochs.pick(["Fz", "Cz", "Pz", "Oz", "C3", "C4"])
-    quiet, ridge = {"progress": False, "random_state": seed}, Ridge(1000.0)
-    test = permutation_test(ridge, epochs, "FAS", cv=2, n_permutations=19, **quiet)
-    found = {"permutation_test": test.p <= 0.05}
-    test = permutation_test(
-        PostHocClassifier(), epochs, cv=3, n_permutations=99, **quiet
-    )
-    found["permutation_test: default"] = test.p <= 0.05
-    found["permutation_test: default, ROC-AUC"] = test.score
-    for name, simultaneous in (("each value", False), ("any value", True)):
-        options = {"simultaneous": simultaneous, "n_resamples": 50, **quiet}
-        mask = bootstrap_pattern(PostHocRegressor(), epochs, "FAS", **options).mask
-        found[f"bootstrap_pattern: {name}"] = (
-            mask.any() if simultaneous else mask.mean()
-        )
-    rng = np.random.default_rng(seed)
-    scores = pd.DataFrame(
-        {"participant": np.arange(44) // 2, "model": ["a", "b"] * 22}
-    ).assign(score=rng.standard_t(3, 44))
-    found["compare_models"] = compare_models(scores)["p"][0] <= 0.05
-    study = evaluate(epochs, ridge, "FAS", cv=4, refit=False, **quiet)
-    found["r: mean over folds"] = study.scores["score"][0]
-    found["r: pooled"] = study.scores["pooled"][0]
-    return found
+@dataclass(frozen=True)
+class Design:
+    """How a participant's epochs come about."""
+
+    n_epochs: int = 48
+    n_positive: int | None = 24  # None is a graded target
+    runs: tuple[int, ...] = ()  # their lengths; they are given as groups
+    freedom: float = np.inf  # of Student's distribution of the noise
+    drift: float = 0.0  # the step of a random walk over the epochs
+    streak: int = 1  # so many epochs in a row have one class
+    louder: float = 1.0  # the noise of the positive class, or of extreme targets
+
+
+DESIGNS = {
+    "equal": Design(),
+    "unequal classes": Design(53, 11),
+    "unequal runs": Design(runs=(8, 14, 26)),
+    "few epochs": Design(18, 9),
+    "heavy tails": Design(freedom=3),
+    "drift": Design(drift=0.5),
+    "drift, streaks": Design(drift=0.5, streak=8),
+    "noisier class": Design(louder=2),
+    "noisier rare class": Design(48, 9, louder=2),
+    "regression": Design(n_positive=None),
+    "noisier extremes": Design(n_positive=None, louder=2),
+}
+
+
+def squared_r(model, X, y) -> float:
+    """Stand for a user's scorer whose chance level depends on the size of a fold."""
+    output = getattr(model, "decision_function", model.predict)(X)
+    return float(np.corrcoef(np.ravel(output), y)[0, 1] ** 2) if np.ptp(output) else 0.0
+
+
+#: Each kind of scorer: for classes, and for a graded target.
+SCORERS = {
+    "default": (None, None),
+    "mean": ("accuracy", "neg_mean_squared_error"),
+    "other": ("average_precision", "neg_median_absolute_error"),
+    "own": (squared_r, squared_r),
+}
+
+
+def simulate(design: Design, has_effect: bool, seed: int) -> mne.BaseEpochs:
+    """Make one participant, whose noise is smooth in time and shared by channels."""
+    rng = np.random.default_rng([crc32(repr(design).encode()), has_effect, seed])
+    n, run = design.n_epochs, np.repeat(range(len(design.runs)), design.runs)
+    if design.n_positive is None:
+        y = rng.normal(size=n)
+        louder, size = np.abs(y) > 1, y / 2
+    else:
+        y = np.arange(0, n, design.streak) < design.n_positive
+        y = rng.permutation(y).repeat(design.streak).astype(int)
+        while any(len(set(y[run == own])) < 2 for own in set(run)):
+            y = rng.permutation(y)
+        louder, size = y == 1, y
+    data = rng.normal(size=(n, len(EFFECT) + 1, len(BUMP) + 1))
+    data = (data[..., 1:] + data[..., :-1]) / np.sqrt(2)
+    data = 0.8 * data[:, 1:] + 0.6 * data[:, :1]
+    if np.isfinite(design.freedom):  # whole epochs are loud, as with artifacts
+        data /= np.sqrt(rng.chisquare(design.freedom, (n, 1, 1)) / design.freedom)
+    data[louder] *= design.louder
+    data += design.drift * rng.normal(size=(n, len(EFFECT), 1)).cumsum(axis=0)
+    data += has_effect * size[:, None, None] * EFFECT
+    metadata = pd.DataFrame({"y": y, "run": run if design.runs else 0})
+    return mne.EpochsArray(1e-6 * data, INFO, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Participants of one design, each fitted once for all checks of groups."""
+
+    design: Design
+    scorer: str
+    has_effect: bool
+    size: int
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether the models are regressors."""
+        return self.design.n_positive is None
+
+    @property
+    def options(self) -> dict:
+        """The arguments that evaluate and the permutation tests share."""
+        groups = "run" if self.design.runs else None
+        scoring = SCORERS[self.scorer][self.is_graded]
+        return dict(y="y", groups=groups, scoring=scoring, cv=3, progress=False)
+
+    def epochs(self, seed: int) -> mne.BaseEpochs:
+        """Return one participant."""
+        return simulate(self.design, self.has_effect, seed)
+
+    def ridge(self, picks: list[str] | None = None):
+        """Return a model of another library."""
+        last = (Ridge if self.is_graded else RidgeClassifier)(20.0)
+        return make_pipeline(EpochsVectorizer(picks), last)
+
+    def over_time(self):
+        """Return the quickest time-resolved model."""
+        kind = ph.TimeResolvedRegressor if self.is_graded else ph.TimeResolvedClassifier
+        return kind(pattern=None, robust=False)
+
+    @cached_property
+    def study(self) -> ev.Study:
+        """Everyone's scores. Only the front channels can have an effect."""
+        models = {"front": self.ridge(FRONT), "time": self.over_time()}
+        if is_default := self.scorer == "default":
+            models["back"] = self.ridge(BACK)
+        people = [*map(self.epochs, range(self.size))]
+        with warnings.catch_warnings(action="ignore"):  # the tests must say it again
+            return ev.evaluate(people, models, refit=is_default, **self.options)
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """The interval of each participant's score."""
+        return score_table(self.study).query("model == 'front'")
+
+    @cached_property
+    def back_to_back(self) -> list[ph.BackToBack]:
+        """Everyone's influence of the target."""
+        model, groups = ph.BackToBack(alpha=1.0, n_splits=2), self.options["groups"]
+        people = map(self.epochs, range(self.size))
+        return [sklearn.clone(model).fit(own, "y", groups) for own in people]
+
+    def members(self, seed: int, second: bool = False) -> np.ndarray:
+        """Draw a group, or a second one that shares nobody with it."""
+        order = np.random.default_rng(seed).permutation(self.size)
+        return np.sort(order[second * GROUP_SIZE :][:GROUP_SIZE])
+
+    def group(self, seed: int, *models: str, second: bool = False) -> ev.Study:
+        """Return the study that evaluate would give for one group."""
+        study, records = self.study, self.study._records
+        names = np.array(list(records.participants))[self.members(seed, second)].tolist()
+        own = {m: {name: records.models[m][name] for name in names} for m in models}
+        rows = study.scores["participant"].isin(names) & study.scores["model"].isin(own)
+        records = replace(records, models=own)
+        return replace(study, scores=study.scores[rows], _records=records)
+
+    def controls(self, seed: int, model: str) -> ev.Study:
+        """Return other participants, who have no effect."""
+        noise = make_pool(self.design, self.scorer, False, self.size)
+        return noise.group(seed, model, second=True)
+
+
+make_pool = cache(Pool)
+
+
+@dataclass(frozen=True)
+class Check:
+    """A test or interval. ``fires`` gives the share of its claims that say "effect"."""
+
+    fires: Callable[[Pool, int], float]
+    level: float
+    scorers: tuple[str, ...]
+    is_of_group: bool
+    needs_classes: bool
+
+
+CHECKS: dict[str, Check] = {}
+
+
+def check(name, level=0.05, scorers=("default",), group=True, classes=False):
+    """Add a row to the grid. The name begins with the public name, if there is one."""
+
+    def add(fires):
+        CHECKS[name] = Check(fires, level, tuple(scorers), group, classes)
+        return fires
+
+    return add
+
+
+@check("permutation_test", scorers=("default", "own"), group=False)
+def _(pool, seed):
+    model = ph.PostHocRegressor() if pool.is_graded else ph.PostHocClassifier()
+    options = pool.options | {"cv": 2, "n_permutations": 19, "random_state": seed}
+    return ev.permutation_test(model, pool.epochs(seed), **options).p <= 0.05
+
+
+@check("permutation_test_over_time", group=False)
+def _(pool, seed):
+    options = pool.options | {"cv": 2, "n_permutations": 19, "random_state": seed}
+    test = ev.permutation_test_over_time(pool.over_time(), pool.epochs(seed), **options)
+    return test.p.min() <= 0.05
+
+
+@check("SlidingDiscriminator", group=False, classes=True)
+def _(pool, seed):
+    model = ph.SlidingDiscriminator(0.1, n_permutations=99, random_state=seed)
+    model.fit(pool.epochs(seed), "y", pool.options["groups"])
+    return model.p_values_.min() <= 0.05
+
+
+def _mask(pool, seed, simultaneous):
+    options = {"n_resamples": 20, "progress": False, "random_state": seed}
+    return ev.bootstrap_pattern(
+        pool.over_time(), pool.epochs(seed), "y", simultaneous=simultaneous, **options
+    ).mask
+
+
+@check("bootstrap_pattern, each value", group=False)
+def _(pool, seed):
+    mask = _mask(pool, seed, False)
+    return mask[np.abs(EFFECT) == 1].mean() if pool.has_effect else mask.mean()
+
+
+@check("bootstrap_pattern, simultaneous", group=False)
+def _(pool, seed):
+    return _mask(pool, seed, True).any()
+
+
+@check("interval of one score", level=0.025, scorers=SCORERS, group=False)
+def _(pool, seed):
+    row = pool.intervals.iloc[seed]
+    about = pool.study._records.participants[row["participant"]]
+    for kind in about.caveats:
+        warnings.warn(about.findings[kind], RuntimeWarning, stacklevel=1)
+    return row["ci_low"] > row["chance"]
+
+
+@check("compare_to_chance", scorers=SCORERS)
+def _(pool, seed):
+    return ev.compare_to_chance(pool.group(seed, "front"))["p"][0] <= 0.05
+
+
+@check("compare_to_chance, interval", level=0.025)
+def _(pool, seed):
+    row = ev.compare_to_chance(pool.group(seed, "front"), n_permutations=1).iloc[0]
+    return row["ci_low"] > row["chance"]
+
+
+@check("cluster_test", scorers=SCORERS)
+def _(pool, seed):
+    return ev.cluster_test(pool.group(seed, "time")).mask.any()
+
+
+@check("compare_models")
+def _(pool, seed):
+    return ev.compare_models(pool.group(seed, "front", "back"))["p"][0] <= 0.05
+
+
+@check("compare_models, interval")
+def _(pool, seed):
+    row = ev.compare_models(pool.group(seed, "front", "back"), n_permutations=1).iloc[0]
+    return row["ci_low"] * row["ci_high"] > 0
+
+
+@check("compare_studies, two groups")
+def _(pool, seed):
+    both = pool.group(seed, "front"), pool.controls(seed, "front")
+    found = ev.compare_studies(*both, paired=False, n_permutations=199)
+    return found["p"][0] <= 0.05
+
+
+@check("compare_studies, interval")
+def _(pool, seed):
+    both = pool.group(seed, "front"), pool.controls(seed, "front")
+    row = ev.compare_studies(*both, paired=False, n_permutations=1).iloc[0]
+    return row["ci_low"] * row["ci_high"] > 0
+
+
+def _courses(pool, seed):
+    both = pool.group(seed, "time"), pool.controls(seed, "time")
+    (first, times), (second, _) = (own.get_time_courses() for own in both)
+    return first, second, times
+
+
+@check("cluster_test, two groups")
+def _(pool, seed):
+    first, second, times = _courses(pool, seed)
+    options = {"paired": False, "times": times, "n_permutations": 100}
+    return ev.cluster_test(first, against=second, **options).mask.any()
+
+
+@check("cluster_test, paired")
+def _(pool, seed):
+    first, second, times = _courses(pool, seed)
+    return ev.cluster_test(first, against=second, paired=True, times=times).mask.any()
+
+
+@check("peak_latency, difference")
+def _(pool, seed):
+    # Both groups need a peak. The effect is that one of them comes a sample later.
+    noise = make_pool(pool.design, pool.scorer, False, pool.size)
+    first, second, times = _courses(noise, seed)
+    peak = 0.4 * np.array([0, 0.6, 1, 0.6, 0, 0])
+    first, second = first + np.roll(peak, pool.has_effect), second + peak
+    options = {"paired": False, "times": times, "n_resamples": 500}
+    row = ev.peak_latency(first, against=second, **options).loc["difference"]
+    return row["ci_low"] * row["ci_high"] > 0
+
+
+@check("pattern_cluster_test")
+def _(pool, seed):
+    return ev.pattern_cluster_test(pool.group(seed, "time")).mask.any()
+
+
+@check("group_influence")
+def _(pool, seed):
+    models = [pool.back_to_back[index] for index in pool.members(seed)]
+    return group_influence(models).p_values.min() <= 0.05
+
+
+def measure(own: Check, pool: Pool, n_runs: int) -> tuple[float, float, float]:
+    """Return the shares of runs that fired, that warned, and that fired silently."""
+    found = []
+    for seed in range(n_runs):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            fired = float(own.fires(pool, seed))
+        warned = any(one.category is RuntimeWarning for one in caught)
+        found.append([fired, warned, fired * (not warned)])
+    return tuple(np.mean(found, axis=0))
+
+
+def limit(own: Check, n_runs: int, risk: float = 0.01) -> float:
+    """Return the rate that a check which holds its level exceeds with this risk."""
+    # Groups that are drawn from one pool of n_runs count as a third as many.
+    n = max(n_runs // 3, 1) if own.is_of_group else n_runs
+    return stats.binom.isf(risk, n, own.level) / n
+
+
+def run_design(name: str, n_runs: int) -> Iterator[dict]:
+    """Measure every check on one design; the power takes a fifth of the runs."""
+    design, n_planted = DESIGNS[name], max(n_runs // 5, 2 * GROUP_SIZE)
+    for title, own in CHECKS.items():
+        if own.needs_classes and design.n_positive is None:
+            continue
+        for scorer in own.scorers:
+            noise = measure(own, make_pool(design, scorer, False, n_runs), n_runs)
+            power = measure(own, make_pool(design, scorer, True, n_planted), n_planted)
+            row = dict(zip(["rate", "warned", "silent"], noise, strict=True))
+            row |= {"power": power[0], "limit": limit(own, n_runs)}
+            yield {"check": title, "scorer": scorer, "design": name, **row}
+    make_pool.cache_clear()
+
+
+def lay_out(table: pd.DataFrame) -> pd.DataFrame:
+    """Write each cell as "rate/power", and the share of warned runs from a tenth on."""
+    cells = [
+        f"{100 * row.rate:.0f}/{100 * row.power:.0f}"
+        + f" w{100 * row.warned:.0f}" * (row.warned >= 0.1)
+        for row in table.itertuples()
+    ]
+    by = table.assign(cell=cells).groupby(["check", "scorer", "design"], sort=False)
+    return by["cell"].first().unstack(sort=False)
+
+
+def main(n_runs: str = "100", *names: str) -> None:
+    """Print each cell as it is measured, then the grid, and the cells that fail."""
+    mne.set_log_level("warning")
+    sklearn.set_config(skip_parameter_validation=True)
+    rows = []
+    for name in names or DESIGNS:
+        for row in run_design(name, int(n_runs)):
+            print(*row.values(), sep=";", file=sys.stderr)
+            rows.append(row)
+    table = pd.DataFrame(rows)
+    print(lay_out(table).to_csv())
+    print("Too many alarms without a warning:", table.query("silent > limit"), sep="\n")
 
 
 if __name__ == "__main__":
-    mne.set_log_level("warning")
-    n_repeats = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    table = pd.DataFrame([one_repeat(seed) for seed in range(n_repeats)], dtype=float)
-    print(table.agg(["mean", "sem"]).T.round(3))
+    main(*sys.argv[1:])

@@ -105,6 +105,11 @@ def note(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
+def without_traceback(message: object) -> str:
+    """Keep only the error of each traceback that scikit-learn quotes in a warning."""
+    return re.sub(r"Traceback \(most recent call last\):\n( .*\n)*", "", str(message))
+
+
 def span(values: Iterable[float]) -> str:
     """Write one number, or the range of several."""
     ordered = sorted(values)

@@ -35,7 +35,9 @@ def p_values(observed: Array | float, null: Array) -> Array:
     """Return the share of arrangements that reach each statistic.
 
     The null values are those of the other arrangements: the real one is added here.
+    A statistic that is NaN has p = 1.
     """
+    observed = np.where(np.isnan(observed), -np.inf, observed)
     lower = np.searchsorted(np.sort(null), np.subtract(observed, _ROUNDING))
     return (1 + len(null) - lower) / (1 + len(null))
 

@@ -21,10 +21,10 @@ from .._estimator._declaration import Declaration
 from .._estimator._inputs import TrainingSet
 from .._stats._folds import Folds
 from .._stats._scores import roc_auc
-from .._stats._shuffles import count_permutations, permute
+from .._stats._shuffles import check_noise, count_permutations, permute
 from .._stats._significance import critical_value, p_values
 from .._storage import stored
-from .._text import listing
+from .._text import listing, note
 from .._typing import Array, Tunable
 from ._window_method import SpatialModel, Window, WindowMethod, at_centre
 
@@ -467,6 +467,9 @@ class SlidingDiscriminator(WindowModel):
         labels = permute(
             training.labels, n_permutations, folds, training.groups, self.random_state
         )
+        if n_permutations:
+            for doubt in check_noise(training.data, training.labels, True):
+                note(doubt)
         warn_if_high_passed(layout.info)
         self._remember(training)
         windows = self._slices()

@@ -13,7 +13,7 @@ import numpy as np
 from mne.decoding import GeneralizingEstimator, SlidingEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, RidgeCV
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -182,6 +182,13 @@ def limit_inner_folds(step: Any, n_groups: int) -> None:
     """Give a step no more inner folds than there are groups."""
     if isinstance(getattr(step, "cv", None), int):
         step.set_params(cv=min(step.cv, n_groups))
+
+
+def limit_stratified_folds(step: Any, y: Any) -> None:
+    """Give a search no more stratified folds than the smallest class has epochs."""
+    if isinstance(cv := getattr(step, "cv", None), StratifiedKFold):
+        fewest = np.unique(y, return_counts=True)[1].min()
+        cv.n_splits = min(cv.n_splits, max(int(fewest), 2))
 
 
 def _library(thing: Any) -> str:

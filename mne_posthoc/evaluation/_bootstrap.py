@@ -116,7 +116,7 @@ def bootstrap_pattern(
         Whether the level holds for all channels and times together. If False it holds
         for each, so that 5 % of the values exclude zero by chance at 0.95.
     n_resamples : int
-        The number of halves.
+        The number of halves. Fewer give wider intervals, above all simultaneous ones.
     n_jobs : int | None
         How many to work on at once.
     progress : bool
@@ -171,17 +171,23 @@ def bootstrap_pattern(
     if any(other.ch_names != pattern.ch_names for other in others):
         raise ValueError("The resamples' patterns differ in their channels.")
 
-    n, n_drawn = units.max() + 1, len(halves[0])
+    sizes = np.array([len(own) for own in strata])
     deviations = np.array([other.data for other in others])
     deviations -= deviations.mean(axis=0)
     spread = deviations.std(axis=0, ddof=1)
+    # A half of an odd number is a little large, so it varies a little too little.
+    error = spread * np.sqrt(
+        np.sum(1 / sizes) / np.sum(1 / ((sizes + 1) // 2) - 1 / sizes)
+    )
     tail = (1 - confidence) / 2
-    if simultaneous:
-        largest = np.abs(deviations / np.where(spread > 0, spread, 1)).max(axis=(1, 2))
-        tail = min(tail, stats.norm.sf(np.quantile(largest, confidence)))
-    error = spread * np.sqrt(n_drawn / (n - n_drawn))
+    if simultaneous and spread.any():
+        standard = np.abs(deviations[:, spread > 0] / spread[spread > 0])
+        # The values of a few halves have short tails, so their maximum is too low. But
+        # they do show what share of all values is as extreme as that maximum.
+        highest = np.quantile(standard.max(axis=1), confidence, method="higher")
+        tail = min(tail, np.mean(standard >= highest) / 2)
     # The error is itself uncertain, from few epochs and from few resamples.
-    freedom = 1 / (1 / (n - max(2, len(strata))) + 1 / (n_resamples - 1))
+    freedom = 1 / (1 / _freedom(sizes, simultaneous) + 1 / (n_resamples - 1))
     margin = stats.t.isf(tail, freedom) * error
     return PatternInterval(
         pattern,
@@ -189,6 +195,17 @@ def bootstrap_pattern(
         _like(pattern, pattern.data + margin, "upper bound"),
         _like(pattern, error, "standard error"),
     )
+
+
+def _freedom(sizes: Array, simultaneous: bool) -> float:
+    """Return the degrees of freedom of a pattern's error, for these strata."""
+    if len(sizes) == 1:
+        return float(sizes[0] - 2)
+    # The smallest class decides. The rest helps only if it is as noisy, and the far
+    # tail that all values together need is too sensitive to count on that.
+    fewest = sizes.min()
+    helps = 0 if simultaneous else (fewest / (sizes.sum() - fewest)) ** 2
+    return float((fewest - 1) * (1 + helps))
 
 
 def _units(participant: Participant) -> tuple[Array, list[Array]]:

@@ -362,7 +362,7 @@ def warn_of_doubts(study: Study, names: list[str]) -> None:
         note(
             f"The scores of {listing(doubtful)} may be above chance without any "
             "effect, for the reason that evaluate warned of (the order of recording, "
-            "overlap or copies). This test cannot tell the two apart."
+            "overlap, copies or a noisier class). This test cannot tell the two apart."
         )
 
 

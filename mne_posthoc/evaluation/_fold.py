@@ -204,6 +204,8 @@ class Fold:
         use_idle_cores(train.size if isinstance(train, np.ndarray) else 0)
         if groups:
             adapters.limit_inner_folds(step, len(set(groups["groups"])))
+        if hasattr(step, "refit"):  # a search, whose splitter was cloned too
+            adapters.limit_stratified_folds(step, y)
         if not last and hasattr(step, "fit_transform"):
             return step, step.fit_transform(train, y, **groups)
         if isinstance(step, StandIn):

@@ -38,7 +38,8 @@ class GrandAverage(BaseEstimator):
     Use it in place of an Evoked, as in ``Template(GrandAverage())``. For each
     participant, :func:`evaluate` replaces it with the mean of everyone else's initial
     pattern, taken from the same model fitted on all of their epochs. The participant's
-    own data never enter: whoever has some of the same epochs is left out too.
+    own data never enter: whoever has some of the same epochs is left out too, with a
+    warning.
 
     Channels are averaged by name, over those participants who have them. Only
     participants with the same classes count.
@@ -241,7 +242,7 @@ def add_others(
                 failures |= {n: Failure.of(e) for n, e in roster.misfits().items()}
             members = {n: own for n, own in members.items() if n not in failures}
             groups |= _fit_everyone(users, roster, list(members), jobs[0].y)
-            fill = partial(_fill_groups, roster, members)
+            fill = partial(_fill_groups, roster)
         for job in jobs:
             filled = failures.get(job.name) or _fill(job.name, users, members, fill)
             for name in users:
@@ -321,6 +322,12 @@ def _fill(
     """Give a participant's models all members who have none of the same epochs."""
     epochs = members[name].epochs
     others = [n for n in members if n != name and epochs.isdisjoint(members[n].epochs)]
+    if len(twins := [other for other in members if other not in others]) > 1:
+        note(
+            f"{listing(twins)} have some of the same epochs, so they are kept out of "
+            "each other's groups and templates. Check that no recording was given "
+            "twice."
+        )
     digest = fingerprint([members[other].digest for other in others])
     try:
         lasts = fill(name, others, [own.last for own in users.values()])
@@ -332,19 +339,8 @@ def _fill(
     }
 
 
-def _fill_groups(
-    roster: Any,
-    members: dict[str, Contribution],
-    name: str,
-    others: list[str],
-    steps: list[Any],
-) -> Any:
+def _fill_groups(roster: Any, name: str, others: list[str], steps: list[Any]) -> Any:
     """Put one group of the others behind every group model in these steps."""
-    if len(twins := [other for other in members if other not in others]) > 1:
-        note(
-            f"{listing(twins)} have some of the same epochs, so they are kept out of "
-            "each other's groups. Check that no recording was given twice."
-        )
     if not others:
         raise ValueError(
             "A group model needs another participant, and there is none. Pass several, "

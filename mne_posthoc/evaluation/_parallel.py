@@ -11,6 +11,7 @@ from typing import Any
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
+from .._text import without_traceback
 from .._threads import limit_threads
 
 
@@ -58,7 +59,7 @@ def noting(notes: list[str]) -> Iterator[None]:
         try:
             yield
         finally:
-            notes += [str(warning.message) for warning in caught]
+            notes += [without_traceback(warning.message) for warning in caught]
 
 
 def attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:

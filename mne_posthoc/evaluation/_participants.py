@@ -15,6 +15,7 @@ from .._arrays._targets import metadata_columns, resolve_targets
 from .._estimator._inputs import read_groups
 from .._text import listing
 from .._typing import Array
+from ..features._data_channels import data_channels
 from ._guards._links import Links, find_links
 
 _N_INNER_BLOCKS = 10
@@ -53,6 +54,11 @@ class Participant:
         originals = self.links.originals
         copied = "copies" in self.links.kinds and (self.y[originals] == self.y).all()
         return originals if self.groups is None and copied else self.groups
+
+    @property
+    def signals(self) -> Array:
+        """The good data channels, as (n_epochs, n_channels, n_times)."""
+        return self.epochs.get_data(data_channels(self.epochs.info), verbose="error")
 
     def rng(self, epoch: int) -> np.random.Generator:
         """Seed by an epoch's data, so that no participants share a draw's error."""

@@ -1,7 +1,7 @@
 """Whether one participant's score is above chance, and at which times."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 from .._estimator._base import SensorClassifierMixin
 from .._stats._folds import Folds
 from .._stats._metrics import Metric, Replay, are_small, make_metric
+from .._stats._shuffles import check_noise, check_shuffles, draw_orders, find_roles
 from .._stats._significance import check_permutations, critical_value, p_values
 from .._threads import limit_threads
 from .._typing import Array
@@ -24,7 +25,7 @@ from ._guards._folds import make_folds
 from ._models import KeyedPipeline, make_pipelines
 from ._parallel import noting, repeat
 from ._participants import Participant, check_cv, make_seed
-from ._resampling import draw_orders, draw_shuffles, in_order, prepare
+from ._resampling import in_order, prepare, shuffle_targets
 
 # The scores of single folds that are held at a time.
 _MOST_SCORES = 2**26
@@ -42,6 +43,8 @@ class PermutationResult:
         The share of all scores, the real one included, that are at least as high.
     null_scores : ndarray, shape (n_permutations,)
         The scores with shuffled targets.
+    caveats : tuple of str
+        The warnings about what the test assumes. A report repeats them with the result.
 
     See Also
     --------
@@ -61,6 +64,7 @@ class PermutationResult:
     score: float
     p: float
     null_scores: Array = field(repr=False)
+    caveats: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,8 @@ class TimePermutationResult:
         maximum included. It is corrected for all times.
     null_scores : ndarray, shape (n_permutations,)
         The highest score of each shuffle.
+    caveats : tuple of str
+        The warnings about what the test assumes. A report repeats them with the result.
 
     See Also
     --------
@@ -107,6 +113,7 @@ class TimePermutationResult:
     scores: Array = field(repr=False)
     p: Array = field(repr=False)
     null_scores: Array = field(repr=False)
+    caveats: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -136,7 +143,8 @@ def permutation_test(
 
     The whole cross-validation is repeated for each shuffle, tuning included. Shuffling
     only the targets of finished predictions would be fast, and gives too many false
-    positives. The test assumes that epochs are exchangeable when there is no effect.
+    positives. The test assumes that epochs are exchangeable when there is no effect,
+    and warns if a rare class is noisier; see :ref:`assumptions`.
 
     The default decoder is many times faster here than other models, also behind this
     package's cleaning steps: what uses no targets is computed once for each fold. The
@@ -196,9 +204,9 @@ def permutation_test(
     )
     metric = make_metric(scoring, participant.classes is not None)
     loop = PermutationLoop(pipeline, participant, cv, seed, metric, over_time=False)
-    real, null = loop.run(n_permutations, n_jobs, progress)
+    real, null, caveats = loop.run(n_permutations, n_jobs, progress)
     score = float(real.scores)
-    return PermutationResult(score, float(p_values(score, null)), null)
+    return PermutationResult(score, float(p_values(score, null)), null, caveats)
 
 
 @limit_threads
@@ -220,7 +228,8 @@ def permutation_test_over_time(
 
     The whole cross-validation is repeated with shuffled targets, and each real score is
     compared with the highest score of each shuffle. The test assumes that the epochs
-    are exchangeable when there is no effect.
+    are exchangeable when there is no effect, and warns if a rare class is noisier; see
+    :ref:`assumptions`.
 
     Parameters
     ----------
@@ -280,11 +289,11 @@ def permutation_test_over_time(
     )
     metric = make_metric(scoring, participant.classes is not None)
     loop = PermutationLoop(pipeline, participant, cv, seed, metric, over_time=True)
-    real, null = loop.run(n_permutations, n_jobs, progress)
+    real, null, caveats = loop.run(n_permutations, n_jobs, progress)
     assert real.times is not None
     p, threshold = p_values(real.scores, null), critical_value(null)
     return TimePermutationResult(
-        metric.name, threshold, real.times, real.scores, p, null
+        metric.name, threshold, real.times, real.scores, p, null, caveats
     )
 
 
@@ -304,7 +313,7 @@ def shares_folds(
     """Tell whether all shuffles would have the same folds, as the fast path needs."""
     with noting([]):
         participant = prepare(model, epochs, y, groups)[1]
-        return draw_shuffles(participant, cv, seed, count)[1] is not None
+        return shuffle_targets(participant, cv, seed, count)[1] is not None
 
 
 @dataclass(frozen=True)
@@ -320,52 +329,70 @@ class PermutationLoop:
 
     def run(
         self, count: int, n_jobs: int | None, progress: bool
-    ) -> tuple[CrossValidation, Array]:
-        """Return the real scores, and the highest score of each shuffle."""
-        pipeline, participant, last = (
-            self.pipeline,
-            self.participant,
-            self.pipeline.last,
-        )
+    ) -> tuple[CrossValidation, Array, tuple[str, ...]]:
+        """Return the real scores, the highest score of each shuffle, and any doubts."""
+        pipeline, participant = self.pipeline, self.participant
         title, selections = "Permuting" if progress else None, []
         notes: list[str] = []
         with noting(notes):
-            if declare(last).scores_itself:
-                selections = last._selections(participant.epochs, participant.y)
-            if selections:
-                draws, folds = (
-                    draw_orders(participant, selections, self.seed, count),
-                    None,
+            if declare(pipeline.last).scores_itself:
+                selections = pipeline.last._selections(
+                    participant.epochs, participant.y
                 )
-            else:
-                draws, folds = draw_shuffles(participant, self.cv, self.seed, count)
+            draws, folds, doubts = self._draw(selections, count)
             if folds is not None and (
                 pipeline.free_keys or _shuffles_at_once(pipeline)
             ):
                 results = self._by_fold(folds, [participant.y, *draws], n_jobs, title)
-                real, null = next(results), [own.scores.max() for own in results]
+                real, null = next(results), [*map(_highest, results)]
             else:
                 real = self.cross_validate(participant, folds)
-                work = partial(self._highest, folds, bool(selections))
+                work = partial(self._run_shuffle, folds, bool(selections))
                 null = repeat(work, draws, n_jobs, title)
-        for note in dict.fromkeys(notes):
+        assert real is not None
+        # The real targets could be scored, so they are one of those that remain.
+        kept = np.array([own for own in null if not np.isnan(own)])
+        if len(kept) < count:
+            doubts.append(
+                f"Only {len(kept)} of the {count} shuffles could be fitted and scored. "
+                f"p is from those, and cannot be below 1/{len(kept) + 1}."
+            )
+        for note in dict.fromkeys(notes + doubts):
             warnings.warn(note, RuntimeWarning, stacklevel=4)
-        return real, np.array(null)
+        return real, kept, tuple(dict.fromkeys(doubts))
+
+    def _draw(
+        self, selections: list[tuple[Array, Array]], count: int
+    ) -> tuple[list[Array], Folds | None, list[str]]:
+        """Return the shuffles, the folds if they share them, and the doubts."""
+        own, folds = self.participant, None
+        y, groups, classify = own.y, own.exchangeable, own.classes is not None
+        if selections:
+            y, groups = find_roles(y, groups, selections)
+            draws = draw_orders(y, groups, self.seed, count)
+        else:
+            draws, folds = shuffle_targets(own, self.cv, self.seed, count)
+        doubts = [*check_shuffles(y, groups, classify or bool(selections), count)]
+        for rows, targets in selections or [(np.arange(len(y)), y)]:
+            doubts += check_noise(own.signals[rows], targets, classify)
+        return draws, folds, doubts
 
     def cross_validate(
         self, participant: Participant, folds: Folds | None
     ) -> CrossValidation:
         """Score as evaluate does. Without folds, they are made for these targets."""
         folds = folds or make_folds(participant, self.cv, self.seed)
-        each = (Fold(participant, *split) for split in folds)
-        parts = [fold.score(fold.fit(self.pipeline), self.metric) for fold in each]
+        parts = [self._fit_and_score(Fold(participant, *split)) for split in folds]
         return self._sum_up(parts, folds)
 
-    def _highest(self, folds: Folds | None, is_order: bool, draw: Array) -> float:
+    def _fit_and_score(self, fold: Fold) -> FoldResult:
+        return fold.score(fold.fit(self.pipeline), self.metric)
+
+    def _run_shuffle(self, folds: Folds | None, is_order: bool, draw: Array) -> float:
         """Return the highest score of shuffled targets, or of an order of epochs."""
         own = self.participant
         shuffled = in_order(own, draw) if is_order else replace(own, y=draw)
-        return float(self.cross_validate(shuffled, folds).scores.max())
+        return _highest(_or_none(self.cross_validate, shuffled, folds))
 
     def _sum_up(self, parts: list[FoldResult], folds: Folds) -> CrossValidation:
         """Join the folds, unless the scores are for the other test."""
@@ -384,7 +411,7 @@ class PermutationLoop:
 
     def _by_fold(
         self, folds: Folds, targets: list[Array], n_jobs: int | None, title: str | None
-    ) -> Iterator[CrossValidation]:
+    ) -> Iterator[CrossValidation | None]:
         """Score many sets of targets in each fold, which cleans its epochs once."""
         classes, tests = self.participant.classes, [test for _, test in folds]
         # The mean of each fold's ROC-AUC or r does not depend on the calibration.
@@ -401,20 +428,25 @@ class PermutationLoop:
             if self.over_time or declare(self.pipeline.last).output_axes
             else len(targets)
         )
+        real = None
         while targets:
-            work = partial(self._run_fold, targets[:size], only_ranks)
+            own = [self.participant.y] * (real is not None) + targets[:size]
+            work = partial(self._run_fold, own, only_ranks)
             targets, shown = targets[size:], title if size > 1 else None
-            for parts in zip(*repeat(work, folds, n_jobs, shown), strict=True):
-                yield (result := self._sum_up(list(parts), folds))
-            size = max(_MOST_SCORES // (len(folds) * result.scores.size), 1)
+            first, *others = zip(*repeat(work, folds, n_jobs, shown), strict=True)
+            if real is None:
+                yield (real := self._sum_up(list(first), folds))
+            for parts in others:
+                yield _or_none(self._sum_up, parts, folds) if all(parts) else None
+            size = max(_MOST_SCORES // (len(folds) * real.scores.size), 1)
 
     def _run_fold(
         self, targets: list[Array], only_ranks: bool, split: tuple[Array, Array]
-    ) -> list[FoldResult]:
-        """Run one fold with each set of targets. The first gets a fit of its own."""
+    ) -> list[FoldResult | None]:
+        """Run one fold with each set of targets. The first, the real one, must fit."""
         fold = Fold(replace(self.participant, y=targets[0]), *split)
         fitted, others = fold.fit(self.pipeline), targets[1:]
-        results = [fold.score(fitted, self.metric)]
+        results: list[FoldResult | None] = [fold.score(fitted, self.metric)]
         found: Any = [None] * len(others)
         is_fast = _shuffles_at_once(self.pipeline) and not callable(self.metric.scoring)
         if others and is_fast and declare(fitted.last).shuffles_at_once:
@@ -423,9 +455,9 @@ class PermutationLoop:
         for y, outputs in zip(others, found, strict=True):
             if outputs is None:
                 fold.take_targets(y, self.pipeline.free_keys)
-                results.append(fold.score(fold.fit(self.pipeline), self.metric))
+                results.append(_or_none(self._fit_and_score, fold))
             else:
-                results.append(self._score(outputs, y[split[1]]))
+                results.append(_or_none(self._score, outputs, y[split[1]]))
         return results
 
     def _outputs(
@@ -450,6 +482,19 @@ class PermutationLoop:
             return score_outputs(_LogOdds(classes), outputs, y, classes, self.metric)
         model = Replay({"predict": outputs[:, 0]}, None)
         return score_outputs(model, np.arange(len(y)), y, None, self.metric)
+
+
+def _or_none(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Do some work for a shuffle; None if that cannot be fitted or scored."""
+    try:
+        return work(*arguments)
+    except (ValueError, ArithmeticError):
+        return None
+
+
+def _highest(result: CrossValidation | None) -> float:
+    """Return the highest of the scores; NaN if there is none."""
+    return np.nan if result is None else float(np.fmax.reduce(result.scores, axis=None))
 
 
 class _LogOdds(SensorClassifierMixin, BaseEstimator):

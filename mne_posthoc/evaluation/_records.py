@@ -38,7 +38,7 @@ class ParticipantRecord:
     folds : str
         How the folds were made, as words that follow "10 folds".
     findings : dict of str
-        The guards' warnings by kind: "order", "overlap" and "copies".
+        The guards' warnings by kind: "order", "overlap", "copies" and "noise".
     caveats : list of str
         Those kinds that may still raise the score. The folds took care of the others.
     test_ratio : float

@@ -10,7 +10,9 @@ from joblib import delayed, effective_n_jobs
 from tqdm.auto import tqdm
 
 from .._estimator._declaration import Declaration
+from .._stats._chance import needs_draws
 from .._stats._metrics import Metric
+from .._stats._shuffles import check_noise
 from .._typing import Array
 from ._adapters import declare, describe_cleaning
 from ._cache import Cache, fingerprint
@@ -158,6 +160,7 @@ def cross_validate(
         with noting(outcome.notes):
             participant = load(job.source, job.y, job.groups, classify=job.classify)
             plan = plan_folds(participant, job.cv, job.seed)
+            _check_noise(participant, job.metric, plan)
         options = plan.folds, job.refit, vars(job.metric)
         key = job.cache.folder and fingerprint(vars(participant), options)
     except Exception as error:
@@ -210,6 +213,15 @@ def cross_validate(
         outcome.results[name] = result
         outcome.notes += result.notes
     return outcome
+
+
+def _check_noise(participant: Participant, metric: Metric, plan: OuterFolds) -> None:
+    """Add a finding if a noisier class can raise this score, unlike ROC-AUC."""
+    if participant.classes is not None and not metric.name.startswith("roc_auc"):
+        any_class = metric.name == "average_precision" or needs_draws(metric)
+        for finding in check_noise(participant.signals, participant.y, True, any_class):
+            plan.findings["noise"] = finding
+            plan.caveats.append("noise")
 
 
 def _describe(participant: Participant, plan: OuterFolds) -> ParticipantRecord:

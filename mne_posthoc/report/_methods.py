@@ -142,6 +142,8 @@ def caveats(results: Results) -> list[str]:
         "the score",
         "copies": "copies of one epoch lay on both sides of a split, which raises the "
         "score",
+        "noise": "one class was noisier than the others, which can raise this score "
+        "without any difference in the mean",
     }
     sentences = []
     for kind, cause in causes.items():
@@ -153,6 +155,18 @@ def caveats(results: Results) -> list[str]:
             start = start if results.is_group else "Here "
             sentences.append(f"{start}{cause}.")
     return sentences
+
+
+def caveats_of_tests(results: Results) -> list[str]:
+    """Repeat what the permutation tests said of their assumptions."""
+    who: dict[str, dict[str, None]] = {}
+    for name, test in [*results.permutations.items(), *results.time_tests.items()]:
+        for doubt in test.caveats:
+            who.setdefault(doubt, {})[name] = None
+    return [
+        f"{joined(n)}: {doubt}" if results.is_group else doubt
+        for doubt, n in who.items()
+    ]
 
 
 def _statistics(results: Results) -> str:

@@ -9,7 +9,7 @@ from ..evaluation import compare_models, compare_to_chance
 from ..evaluation._compare import interval, show_interval, without_doubts
 from ..io._results._analysis import Results
 from . import _html
-from ._methods import averaging, caveats
+from ._methods import averaging, caveats, caveats_of_tests
 from ._over_time import time_finding
 
 
@@ -70,6 +70,8 @@ def finding(results: Results) -> str:
         text += "may be noise."
     if doubts := caveats(results):
         text += f" This does not show an effect of the target. {' '.join(doubts)}"
+    if doubts := caveats_of_tests(results):
+        text += f" Read the test by shuffles with care. {' '.join(doubts)}"
     if plain := rows.get(results.baseline):
         text += f" The baseline, “{results.baseline}”, scored {plain.score:.3f}."
     return text

@@ -16,7 +16,7 @@ from mne_posthoc.decoding._posthoc import PostHocModel
 from mne_posthoc.evaluation import permutation_test
 from mne_posthoc.evaluation._participants import load
 from mne_posthoc.evaluation._permutation import PermutationLoop, is_cheap, shares_folds
-from mne_posthoc.evaluation._resampling import draw_shuffles, prepare
+from mne_posthoc.evaluation._resampling import prepare, shuffle_targets
 from mne_posthoc.features import EpochsVectorizer
 from mne_posthoc.linear.noise import _components
 from mne_posthoc.preprocessing import Baseline
@@ -38,7 +38,7 @@ def assert_equals_a_loop(model, epochs, y, groups=None, cv=2, scoring=None):
     options = {"groups": groups, "cv": cv, "scoring": scoring, "progress": False}
     result = permutation_test(model, epochs, y, n_permutations=3, **options)
     chain, recording = prepare(model, epochs, y, groups)
-    shuffles, folds = draw_shuffles(recording, cv, 0, 3)
+    shuffles, folds = shuffle_targets(recording, cv, 0, 3)
     metric = make_metric(scoring, recording.classes is not None)
     loop = PermutationLoop(chain, recording, cv, 0, metric, over_time=False)
     expected = [
@@ -95,7 +95,7 @@ def test_the_default_is_not_fitted_for_each_shuffle(epochs, monkeypatch):
 def test_which_folds_stay(epochs):
     def draw(y, cv, groups=None, keep=slice(None)):
         _, recording = prepare(PostHocClassifier(), epochs[keep], y[keep], groups)
-        return draw_shuffles(recording, cv, 0, 20)
+        return shuffle_targets(recording, cv, 0, 20)
 
     shuffles, folds = draw(TWO, 3)
     for _, test in folds:
@@ -129,7 +129,7 @@ def test_p_is_uniform_on_noise(epochs):
 
 def test_shuffles_that_would_change_block_folds_are_left_out(cut):
     recording = load(cut(20 * np.arange(80)), None, None, classify=True)
-    targets, folds = draw_shuffles(recording, 10, 0, 60)
+    targets, folds = shuffle_targets(recording, 10, 0, 60)
     assert len({tuple(y) for y in targets}) == 60
     for y in targets:
         assert sorted(y) == sorted(recording.y)

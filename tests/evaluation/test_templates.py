@@ -25,7 +25,10 @@ def initial(epochs):
 
 
 def test_template_never_includes_the_participant(group, model, run):
-    study = run([*group, group[0].copy()], {"m": model}, "y", cv=2, keep_models=True)
+    with pytest.warns(RuntimeWarning, match="sub-01, sub-0. have some of the same"):
+        study = run(
+            [*group, group[0].copy()], {"m": model}, "y", cv=2, keep_models=True
+        )
     expected = np.mean([initial(epochs).data for epochs in group[1:]], axis=0)
     for name in ("sub-01", "sub-04"):
         assert_allclose(template_of(study, name).data, expected)
@@ -33,7 +36,10 @@ def test_template_never_includes_the_participant(group, model, run):
 
 
 def test_nor_one_who_has_some_of_their_epochs(group, model, run):
-    study = run([*group[:2], group[0][:20]], {"m": model}, "y", cv=2, keep_models=True)
+    with pytest.warns(RuntimeWarning, match="sub-01, sub-0. have some of the same"):
+        study = run(
+            [*group[:2], group[0][:20]], {"m": model}, "y", cv=2, keep_models=True
+        )
     assert_allclose(template_of(study, "sub-01").data, initial(group[1]).data)
 
 

@@ -80,8 +80,8 @@ def plan_folds(participant: Participant, cv: Any, seed: int) -> OuterFolds:
             )
         elif adapted:
             findings[kind] = (
-                f"{_LINKS[kind]}. The folds are therefore {words}, so that no sample "
-                "is used for both training and testing. This concerns "
+                f"{_LINKS[kind]}. The folds are therefore {words}, so that none that "
+                "were found to share samples lie on both sides. This concerns "
                 f"{_how_many(links.count(kind), len(participant.y))}."
             )
     sides = fold_sides(folds, len(participant.y))

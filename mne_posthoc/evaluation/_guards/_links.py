@@ -1,6 +1,7 @@
 """Which epochs hold the same samples, and in which order they were recorded."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,11 +119,33 @@ def find_links(stack: EpochsStack) -> Links:
     data = np.array([views[index][some] for index in distinct])
     kept, merged = np.unique(find_originals(data), return_inverse=True)
     data, distinct, codes = data[kept], distinct[kept], merged[codes]
-    samples = stack.events[distinct, 0].astype(float)
+    samples = _as_recorded(data, stack.events[distinct], stack)
     onsets, overlap = place(data, samples, rate / stack.event_rate)
     onsets = onsets[codes]
     order = np.argsort(onsets, kind="stable")
     return Links(order, distinct[codes], onsets if overlap else None, data.shape[2])
+
+
+def _as_recorded(data: Array, events: Array, stack: EpochsStack) -> Array:
+    """Return the events' samples as they were before classes were concatenated.
+
+    MNE starts each part at the last event before it, plus 10 s and the epochs' end.
+    That is undone only if the data confirm that the parts then overlap.
+    """
+    samples, rate = events[:, 0].astype(float), stack.info["sfreq"]
+    scale, length = rate / stack.event_rate, data.shape[2]
+    for own in (rate, stack.event_rate):  # resampled before that, or after
+        pause = int((10 + stack.times[-1]) * own)
+        starts = np.r_[
+            False, (np.diff(samples) >= pause) & (np.diff(events[:, 2]) != 0)
+        ]
+        part = np.cumsum(starts)
+        undone = samples - np.r_[0, samples[np.roll(starts, -1)] + pause][part]
+        pairs = _close_pairs(undone * scale, length)
+        across = pairs[:, part[pairs[0]] != part[pairs[1]]]
+        if across.size and _share_samples(data, undone * scale, across):
+            return undone
+    return samples
 
 
 def find_originals(data: Array) -> Array:
@@ -153,16 +176,14 @@ def place(data: Array, samples: Array, scale: float) -> tuple[Array, bool]:
     gaps = np.diff(np.unique(samples))
     if not len(gaps) or np.median(gaps) <= 1:  # made up
         onsets = np.arange(len(samples)) if len(gaps) + 1 < len(samples) else samples
-        if (traced := _trace(data, onsets)) is not None:
+        if (traced := _trace(data, onsets, False)) is not None:
             return traced, True
         return _by_guessed_rate(data, onsets) or (onsets, False)
     onsets, overlap = _by_events(data, samples, scale)
-    if overlap:
-        return onsets, True
-    if found := _by_guessed_rate(data, samples):
-        return found
-    traced = _trace(data, onsets)
-    return (onsets, False) if traced is None else (traced, True)
+    if not overlap:
+        onsets, overlap = _by_guessed_rate(data, samples) or (onsets, False)
+    traced = _trace(data, onsets, overlap)
+    return (onsets, overlap) if traced is None else (traced, True)
 
 
 def _by_guessed_rate(data: Array, samples: Array) -> tuple[Array, bool] | None:
@@ -213,29 +234,47 @@ def _by_events(data: Array, samples: Array, scale: float) -> tuple[Array, bool]:
     return onsets, bool(pairs.size) and _share_samples(data, onsets, pairs)
 
 
-def _trace(data: Array, onsets: Array) -> Array | None:
-    """Find the onsets from the data alone, where each epoch repeats the last exactly.
+def _trace(data: Array, onsets: Array, are_confirmed: bool) -> Array | None:
+    """Move together the epochs that repeat each other exactly; None if none has to.
 
-    This is for sliding windows whose events say nothing. None if no epochs overlap.
+    Events may be made up. Or they may be right only within parts, as after
+    ``mne.concatenate_epochs`` of classes that were cut from one recording. If the data
+    confirmed an overlap of the events, each chain that they give moves as a whole.
     """
-    if min(len(data) - 1, data.shape[2] - 3) < 1:
-        return None
-    order = np.argsort(onsets, kind="stable")
-    steps = _steps(data[order])  # which a baseline does not change
-    # Where in each epoch do the first two steps of the next one fit best?
-    errors = ((steps[:-1, :, 1:-1] - steps[1:, :, :1]) ** 2).sum(axis=1)
-    errors += ((steps[:-1, :, 2:] - steps[1:, :, 1:2]) ** 2).sum(axis=1)
-    gaps = np.full(len(errors), 2.0 * data.shape[2])
-    for index in np.flatnonzero(errors.min(axis=1) < 1e-6):
-        lag = 1 + errors[index].argmin()
-        end, start = steps[index, :, lag:], steps[index + 1, :, :-lag]
+    length, order = data.shape[2], np.argsort(onsets, kind="stable")
+    apart = np.diff(onsets[order]) >= (length - 0.5 if are_confirmed else 0)
+    part = np.r_[0, np.cumsum(apart)][np.argsort(order)]
+    # So far apart that no chain can grow into another.
+    traced = onsets * are_confirmed + 2.0 * length * len(data) * part
+    n_parts, steps = part.max(), _steps(data)  # which a baseline does not change
+    for first, lag, second in _repeats(steps):
+        if part[first] == part[second]:
+            continue
+        end, start = steps[first, :, lag:], steps[second, :, :-lag]
         if np.count_nonzero(np.abs(end) > 1e-2) >= _FEWEST_VALUES and np.allclose(
             end, start, rtol=0, atol=1e-3
         ):
-            gaps[index] = lag
-    if gaps.min() > data.shape[2]:
-        return None
-    return np.r_[0, np.cumsum(gaps)][np.argsort(order)]
+            early, late = sorted(part[[first, second]])
+            shift = traced[first] + lag - traced[second]
+            traced[part == late] += shift if part[second] == late else -shift
+            part[part == late], n_parts = early, n_parts - 1
+    return traced if n_parts < apart.sum() else None
+
+
+def _repeats(steps: Array) -> Iterable[tuple[int, int, int]]:
+    """Find where an epoch holds the first steps of another: (epoch, lag, the other)."""
+    width = max(-(-_FEWEST_VALUES // steps.shape[1]), 2)
+    if steps.shape[2] <= width:
+        return []
+    axes = np.random.default_rng(0).normal(size=(width, steps.shape[1], 4))
+    last = steps.shape[2] - width + 1
+    points = np.zeros((len(steps), last, axes.shape[2]))
+    for at, own in enumerate(axes):
+        points += steps[..., at : last + at].mT @ own
+    live = np.flatnonzero(np.abs(points[:, 0]).max(axis=1) > 1e-2)  # not flat
+    found = KDTree(points[live, 0]).query(points[:, 1:], distance_upper_bound=1e-2)[1]
+    first, at = np.nonzero(found < len(live))
+    return zip(first, at + 1, live[found[first, at]], strict=True)
 
 
 def neighbours(order: Array) -> Array:

@@ -193,3 +193,24 @@ def test_copies_are_found_after_rounding_a_baseline_or_a_gain(cut):
     for noise in (0, 1e-5, 1e-2):  # one response in all epochs is no copy
         alike = mne.EpochsArray(targets * data[0] + noise * data, epochs.info)
         assert kinds(alike) == []
+
+
+@pytest.mark.parametrize(
+    "how", ["concatenated", "filtered", "cropped", "array", "shuffled array"]
+)
+def test_overlap_is_found_between_classes_that_were_joined_again(cut, how):
+    rng = np.random.default_rng(0)
+    onsets, codes = np.cumsum(rng.integers(10, 30, 80)), rng.integers(1, 3, 80)
+    epochs, kept = cut(onsets, codes), np.argsort(codes, kind="stable")
+    if how == "filtered":
+        epochs.filter(None, 20, method="iir").decimate(2, verbose="error")
+    joined = mne.concatenate_epochs([epochs["1"], epochs["2"]], verbose="error")
+    if how == "cropped":  # which hides by how much MNE has moved the events
+        joined.crop(None, 0.37)
+    if "array" in how:
+        kept = rng.permutation(80) if "shuffled" in how else kept
+        joined = mne.EpochsArray(epochs.get_data()[kept], epochs.info)
+    recording, onsets = load(joined, codes[kept], None, classify=True), onsets[kept]
+    for train, test in make_folds(recording, 4, 0):
+        assert np.abs(onsets[train, None] - onsets[test]).min() >= 44
+    assert_array_equal(recording.links.order, np.argsort(onsets))
