@@ -8,7 +8,13 @@ import mne
 import numpy as np
 
 from .._typing import Array
-from ..linear.noise._basis import blocks
+from ..linear.noise._basis import (
+    along_time,
+    blocks,
+    scale_trends,
+    trend_damping,
+    trends,
+)
 from ..linear.noise._components import Components, rough_weights
 from ._layout import Layout
 
@@ -130,7 +136,7 @@ def standardise(
 ) -> Standardised:
     """Centre and scale a copy of the data.
 
-    With ``robust``, a few spoiled epochs do not set the scale.
+    With ``robust``, neither a few spoiled epochs nor large offsets set the scale.
     """
     if not (data[1:] != data[0]).any():
         raise ValueError(
@@ -156,6 +162,9 @@ def standardise(
         rough = rough_weights(epochs, given)
         counted = epochs * np.sqrt(rough)[:, None, None]
         _project_out(counted, np.sqrt(rough * given))
+        parts = np.sum(along_time(counted, trends(counted.shape[2])) ** 2, axis=0)
+        damping = trend_damping(parts, np.einsum("ict,ict->c", counted, counted))
+        counted = scale_trends(counted, damping if (damping < 1).any() else None)
     scale = feature_scale(counted, mean, scaling, float(rough @ given))
     epochs /= scale
     if scaling is None and layout.info is not None:

@@ -13,6 +13,14 @@ from ..._typing import Array
 # The others stay cosines, which spares every n_times × n_times matrix.
 MOST_WAVES = 128
 _BLOCK_VALUES = 2**16
+# Every floor under the noise is a share of its mean variance, which the offsets and the
+# slopes of unfiltered epochs raise until nothing else is whitened. So one that has more
+# than this many times the variance of all the rest is brought down to the second
+# number. From 0.01 to 0.5, that one matters little.
+_LARGE_TREND, _DAMPED_TREND = 10.0, 0.3
+# In a window of 0.1 s the EEG itself, and any effect, is mostly an offset. A parabola
+# then explains this share of the rest, and both numbers are multiplied by the second.
+_SMOOTH, _SMOOTH_FACTOR = 0.3, 100.0
 
 # Directions that rank-deficient data lack hold only rounding error.
 RANK_TOLERANCE = 1e-10
@@ -40,10 +48,13 @@ class Basis:
         The eigenvectors of the covariance between channels.
     turn : ndarray, shape (n_waves, n_waves)
         Those of the covariance between samples, as mixtures of cosines.
+    damping : ndarray, shape (3,) | None
+        What each of the :func:`trends` is multiplied by on the way into the basis.
     """
 
     spatial: Array
     turn: Array
+    damping: Array | None = None
 
     @classmethod
     def learn(
@@ -55,7 +66,20 @@ class Basis:
         """
         n, n_times = len(epochs), epochs.shape[2]
         roots = np.sqrt(weights)[:, None, None]
-        variances, spatial = principal_axes(spatial_scatter(epochs, weights))
+        between = spatial_scatter(epochs, weights)
+        sizes = along_time(epochs, trends(n_times)) * roots / np.sqrt(n_times)
+        parts = sizes.T @ sizes.transpose(2, 0, 1)  # (n_trends, c, c)
+        # Each electrode drifts by itself, which swamps the weak components first.
+        rest = shrink_to_sphere(between - parts[0] - parts[1], 0.003)
+        inverse = np.linalg.inv(
+            rest + (1e-13 * np.trace(between) or 1.0) * np.eye(len(rest))
+        )
+        factors = trend_damping(
+            np.sum(parts * inverse, axis=(1, 2)), np.vdot(between, inverse)
+        )
+        damping = factors if (factors < 1).any() else None
+        between -= np.tensordot(1 - factors**2, parts, 1)
+        variances, spatial = principal_axes(between)
         spatial, sizes = spatial[:, ::-1].copy(), np.sqrt(variances[::-1, None])
 
         n_waves = min(n_times, MOST_WAVES)
@@ -64,13 +88,15 @@ class Basis:
         rotated = memory.reshape(n, len(sizes), n_times)
         scatter = np.zeros((n_waves, n_waves))
         for block in blocks(epochs):
-            rotated[block] = to_cosines(spatial.T @ epochs[block])
+            rotated[block] = to_cosines(
+                scale_trends(spatial.T @ epochs[block], damping)
+            )
             part = rotated[block, :, :n_waves] * (roots[block] / sizes)
             part = part.reshape(-1, n_waves)
             scatter += part.T @ part
         cosines = to_cosines(np.eye(n_waves))
         waves = eigenbasis(stationary(cosines @ scatter @ cosines.T))[1]
-        basis = cls(spatial, cosines.T @ waves[:, ::-1])
+        basis = cls(spatial, cosines.T @ waves[:, ::-1], damping)
         for block in blocks(epochs):
             _turn(rotated[block], basis.turn)
         return basis, rotated
@@ -80,18 +106,47 @@ class Basis:
         """The temporal components as columns, on a grid of n_waves samples."""
         return fft.idct(self.turn, norm="ortho", axis=0)
 
-    def rotate_time(self, values: Array) -> Array:
+    def rotate_time(self, values: Array, power: int = 1) -> Array:
         """Take the last axis from samples, at least n_waves of them, into the basis."""
-        return _turn(to_cosines(values), self.turn)
+        return _turn(to_cosines(scale_trends(values, self.damping, power)), self.turn)
 
-    def rotate(self, values: Array) -> Array:
-        """Take (..., c, t) values to (..., rank, t)."""
-        return self.rotate_time(self.spatial.T @ values)
+    def rotate(self, values: Array, power: int = 1) -> Array:
+        """Take (..., c, t) values to (..., rank, t). Filters need ``power=-1``."""
+        return self.rotate_time(self.spatial.T @ values, power)
 
-    def restore(self, values: Array) -> Array:
+    def restore(self, values: Array, power: int = 1) -> Array:
         """Undo :meth:`rotate`."""
         cosines = _turn(values.copy(), self.turn.T)
-        return self.spatial @ fft.idct(cosines, norm="ortho", overwrite_x=True)
+        samples = fft.idct(cosines, norm="ortho", overwrite_x=True)
+        return self.spatial @ scale_trends(samples, self.damping, -power)
+
+
+def trends(n_times: int) -> Array:
+    """Return a constant, a ramp and a parabola as orthonormal columns."""
+    powers = np.vander(np.linspace(-1, 1, n_times), 3, increasing=True)
+    return np.pad(np.linalg.qr(powers)[0], [(0, 0), (0, max(3 - n_times, 0))])
+
+
+def trend_damping(parts: Array, total: Array) -> Array:
+    """Return the factors that tame trends with these (..., 3) parts of a variance.
+
+    They are one for usual epochs and for those of nothing else. The parabola's is one.
+    """
+    rest = (total - parts[..., 0] - parts[..., 1])[..., None]
+    usual = rest * np.where(parts[..., 2:] > _SMOOTH * rest, _SMOOTH_FACTOR, 1.0)
+    is_large = (parts > _LARGE_TREND * usual) & (rest > 1e-13 * total[..., None])
+    ratios = np.divide(usual, parts, np.ones(parts.shape), where=is_large)
+    return np.where(is_large, np.sqrt(_DAMPED_TREND * ratios), 1.0)
+
+
+def scale_trends(values: Array, factors: Array | None, power: int = 1) -> Array:
+    """Multiply the trends of the last axis by a power of the factors."""
+    if factors is None:
+        return values
+    columns = trends(values.shape[-1])
+    return values + along_time(
+        along_time(values, columns) * (factors**power - 1), columns.T
+    )
 
 
 def _turn(values: Array, matrix: Array) -> Array:

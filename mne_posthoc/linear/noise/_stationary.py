@@ -86,7 +86,7 @@ class StationaryCovariance(NoiseModel):
         solved = np.empty(vectors.shape)
         for part in blocks(vectors, self._batch):
             rotated = self._in_basis(vectors[part], -1, on_block)
-            solved[part] = self._basis.restore(rotated).reshape(len(rotated), -1)
+            solved[part] = self._basis.restore(rotated, -1).reshape(len(rotated), -1)
         return solved
 
     def whiten(self, vectors: Array) -> Array:
@@ -106,7 +106,8 @@ class StationaryCovariance(NoiseModel):
         self, vectors: Array, exponent: float, on_block: Callable[[Array], Array]
     ) -> Array:
         """Rotate; apply a power of the diagonal, and a function to the block's rows."""
-        rotated = self._basis.rotate(vectors.reshape(-1, *self._shape))
+        power = -1 if exponent > 0 else 1  # only filters are multiplied by Σ̃
+        rotated = self._basis.rotate(vectors.reshape(-1, *self._shape), power)
         inside = rotated[self._block]
         rows = on_block(inside.reshape(len(inside), -1))
         rotated *= self._diagonal**exponent
