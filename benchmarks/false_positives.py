@@ -168,7 +168,9 @@ class Pool:
     def group(self, seed: int, *models: str, second: bool = False) -> ev.Study:
         """Return the study that evaluate would give for one group."""
         study, records = self.study, self.study._records
-        names = np.array(list(records.participants))[self.members(seed, second)].tolist()
+        names = np.array(list(records.participants))[
+            self.members(seed, second)
+        ].tolist()
         own = {m: {name: records.models[m][name] for name in names} for m in models}
         rows = study.scores["participant"].isin(names) & study.scores["model"].isin(own)
         records = replace(records, models=own)

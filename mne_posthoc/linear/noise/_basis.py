@@ -75,7 +75,7 @@ class Basis:
             rest + (1e-13 * np.trace(between) or 1.0) * np.eye(len(rest))
         )
         factors = trend_damping(
-            np.sum(parts * inverse, axis=(1, 2)), np.vdot(between, inverse)
+            np.sum(parts * inverse, axis=(1, 2)), np.asarray(np.sum(between * inverse))
         )
         damping = factors if (factors < 1).any() else None
         between -= np.tensordot(1 - factors**2, parts, 1)
