@@ -36,6 +36,8 @@ class Context:
         Those weights.
     noise : Noise | None
         The noise of the data, if it has been measured already.
+    has_classes : bool
+        Whether the columns are contrasts of classes.
     """
 
     layout: Layout
@@ -46,6 +48,7 @@ class Context:
     columns: Array = field(default_factory=lambda: np.ones((1, 1)))
     weights: Array | None = None
     noise: Noise | None = None
+    has_classes: bool = False
 
     def measure_noise(self) -> Noise:
         """Return the noise of the data, beside any clear signal."""

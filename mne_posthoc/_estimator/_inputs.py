@@ -18,7 +18,13 @@ from .._stats._folds import restrict_splits
 from .._text import listing
 from .._threads import use_idle_cores
 from .._typing import Array
-from ..linear._coding import Coding, code_classes, code_targets
+from ..linear._coding import (
+    FEW_TARGETS,
+    Coding,
+    code_classes,
+    code_components,
+    code_targets,
+)
 from ..linear._plan import check_memory, fits_in_memory
 from ._outputs import Outputs, name_classes, name_events, name_targets
 
@@ -99,6 +105,8 @@ class TrainingSet:
                     "nothing to decode. Choose one that varies over epochs."
                 )
         coding = code_targets(targets, self.weights)
+        if targets.shape[1] > min(FEW_TARGETS, len(targets) - 1):
+            return code_components(coding)
         standard = coding.columns / np.linalg.norm(coding.columns, axis=0)
         if np.linalg.matrix_rank(standard, tol=1e-7) < targets.shape[1]:
             raise ValueError(

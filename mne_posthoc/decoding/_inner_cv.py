@@ -6,11 +6,13 @@ import numpy as np
 from mne.utils import logger
 from sklearn.model_selection import LeaveOneOut
 
-from .._stats._folds import Folds, check_folds, read_cv
+from .._stats._folds import check_folds, group_folds, read_cv
 from .._typing import Array
-from ..linear._coding import Coding
+from ..linear._coding import FEW_TARGETS, Coding
 from ..linear._fit import BaseWeights
 from ..linear._plan import Plan, plan_by_size, plan_calibration
+
+_MOST_FOLDS = 10
 
 
 def plan_inner_cv(
@@ -36,9 +38,19 @@ def plan_inner_cv(
         return plan
     if isinstance(cv, LeaveOneOut) and groups is None:
         return Plan(np.arange(n))
+    classify = coding.labels is not None
     y = coding.columns[:, 0] if coding.labels is None else coding.labels
-    plan = plan_folds_of(cv, groups, y, classify=coding.labels is not None)
-    _check_targets_vary(plan.folds or [], coding)
+    plan = plan_folds_of(cv, groups, y, classify)
+    if cv is None and groups is not None and not _all_vary(plan, coding):
+        # Groups of one class each, such as trials, have to be dealt out by class.
+        folds = group_folds(y, groups, _MOST_FOLDS, 0, classify=classify)
+        plan = Plan(np.arange(n), folds, f"{len(folds)} folds")
+    if not _all_vary(plan, coding):
+        raise ValueError(
+            "A training set of the inner cv, or all its test sets together, lack a "
+            "class or have a constant target. Use a stratified splitter, or groups "
+            "that each hold all classes."
+        )
     return plan
 
 
@@ -47,23 +59,16 @@ def plan_folds_of(
 ) -> Plan:
     """Take the folds that cv gives, or without it up to ten of whole groups."""
     if cv is None and groups is not None:
-        cv = min(10, len(np.unique(groups)))
+        cv = min(_MOST_FOLDS, len(np.unique(groups)))
     folds = check_folds(read_cv(cv, y, groups, classify=classify), groups)
     return Plan(np.arange(len(y)), folds, f"{len(folds)} folds")
 
 
-def _check_targets_vary(folds: Folds, coding: Coding) -> None:
-    """Raise if a split leaves nothing to learn or to calibrate on."""
+def _all_vary(plan: Plan, coding: Coding) -> bool:
+    """Tell whether the splits leave something to learn and to calibrate on."""
     columns = coding.columns / np.linalg.norm(coding.columns, axis=0)
-
-    def varies(epochs: Array) -> bool:
-        rank = np.linalg.matrix_rank(columns[epochs] - columns[epochs[0]])
-        return bool(rank == columns.shape[1])
-
-    tested = np.concatenate([test for _, test in folds])
-    if not (varies(tested) and all(varies(train) for train, _ in folds)):
-        raise ValueError(
-            "A training set of the inner cv, or all its test sets together, lack a "
-            "class or have a constant target. Use a stratified splitter, or groups "
-            "that each hold all classes."
-        )
+    # Of many targets, some mixture may well be constant in a training set.
+    needed = min(columns.shape[1], FEW_TARGETS if coding.labels is None else np.inf)
+    sets = [plan.tested, *(train for train, _ in plan.folds or [])]
+    ranks = (np.linalg.matrix_rank(columns[one] - columns[one[0]]) for one in sets)
+    return all(rank >= needed for rank in ranks)

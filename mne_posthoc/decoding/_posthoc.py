@@ -17,6 +17,7 @@ from .._typing import Array
 from ..covariance import Shrinkage
 from ..linear._base_model import unwrap
 from ..linear._calibration import check_normalizer
+from ..linear._coding import code_components
 from ..linear._fit import Problem, fit_posthoc
 from ..linear._parameters import is_auto
 from ._adaptation import Adaptation, check_adapt
@@ -188,6 +189,8 @@ class PostHocModel(TransformerMixin, FilterModel):
         chosen = resolve_auto(
             "posthoc", layout, self.cov, self.pattern, self.robust, has_base
         )
+        if chosen.is_fixed and classes is None:
+            plain_coding = code_components(plain_coding)
         robust = chosen.robust
         plain = standardise(
             data, layout, self.scaling, unlabelled, training.weights, robust
@@ -206,6 +209,7 @@ class PostHocModel(TransformerMixin, FilterModel):
             coding.rows,
             standard.weights,
             noise,
+            training.has_classes,
         )
         covariance, chain, space = chosen.prepare(context, fixed)
         fitted, base = None, None

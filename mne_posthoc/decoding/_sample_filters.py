@@ -77,11 +77,10 @@ class _SampleFit:
             self._shared = SharedNoise(epochs, signal, samples)
         if chosen.denoises_by_sample:
             freedom = max(len(design) - design.shape[1], 1)
-            of_classes = len(context.readout) > len(self.initial)
             posterior = PosteriorBySample(self._shared.components(freedom, signal))
             scatter = spread.T @ spread
             self.pattern = posterior.of_targets(
-                self.initial[None], scatter, of_classes
+                self.initial[None], scatter, context.has_classes
             )[0]
         self._model = None
         if not chosen.is_fixed:
@@ -115,7 +114,14 @@ def fit_filters(
     standard = standardise(data, layout, "channel", sample_weight=weights)
     scale = standard.scale
     context = Context(
-        layout, standard.epochs, scale, names, coding.readout, weighted.rows, weights
+        layout,
+        standard.epochs,
+        scale,
+        names,
+        coding.readout,
+        weighted.rows,
+        weights,
+        has_classes=coding.labels is not None,
     )
     # Not centred anew, so that the intercept is that of the caller's mean target.
     design = weighted.roots * np.column_stack([np.ones(len(data)), coding.columns])
@@ -153,7 +159,7 @@ def _normalize(
     gain = np.einsum("qct,rct->tqr", filters, pattern)
     if coding.labels is None:
         readout = target_readout(gain, np.linalg.inv(columns.T @ columns))
-        weights = np.einsum("tqr,rct->qct", readout, filters)
+        weights = np.einsum("tkr,rct->kct", coding.expand.T @ readout, filters)
         return weights, np.repeat(coding.offset[:, None], len(gain), axis=1)
     centres = coding.columns[np.unique(coding.labels, return_index=True)[1]]
     weights, offset = class_scores(filters, gain, centres, n)

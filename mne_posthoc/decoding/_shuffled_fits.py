@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays._scaling import standardise
 from .._estimator._inputs import class_weights
 from .._typing import Array
-from ..linear._calibration import calibrate
+from ..linear._calibration import LeftOut, calibrate
 from ..linear._coding import Coding
 from ..linear._decomposition import decompose, left_out_patterns
 from ..linear._posterior_pattern import PosteriorPattern
@@ -97,12 +97,12 @@ class Shuffles:
             patterns = [left_out_patterns(splits, rows, targets, None), whole[None]]
             to_unit_noise = np.linalg.cholesky(targets.T @ targets).T
             units.append(to_unit_noise @ np.concatenate(patterns))
-            fits.append((coding, splits, np.linalg.inv(to_unit_noise)))
+            fits.append((coding, plan, splits, np.linalg.inv(to_unit_noise)))
         ends = np.cumsum([len(unit) for unit in units])[:-1]
         means = np.split(self._denoise(np.concatenate(units)), ends)
 
         found = []
-        for (coding, splits, back), mean, given in zip(
+        for (coding, plan, splits, back), mean, given in zip(
             fits, means, unweighted, strict=True
         ):
             patterns = back @ mean
@@ -112,9 +112,8 @@ class Shuffles:
             gain = self._covariance.solve(patterns[-1]) @ patterns[-1].T
             by_class = class_weights(self._setting, self._classes, given)
             plain = given if self._robust else None
-            matrix, offset = calibrate(
-                left_out, coding, splits.tested, gain, plain, by_class, splits.gains
-            )
+            inner = LeftOut(left_out, splits.gains, plan)
+            matrix, offset = calibrate(inner, coding, gain, plain, by_class)
             found.append(
                 self._solved @ patterns[-1].T @ invert_gain(gain) @ matrix + offset
             )

@@ -1,11 +1,14 @@
 """The last factor of a model: outputs that mean what they say."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
 from ._coding import Coding
+from ._plan import Plan
 from .noise._covariance import invert_gain
 
 # On noise the fitted gain is often negative. Flipping the model then would turn the
@@ -14,29 +17,61 @@ _LEAST_GAIN = 0.01
 _MOST_STEPS = 100
 # In standard deviations. One huge artifact must not flatten all probabilities.
 _LARGEST_ERROR = 8.0
+# In log likelihood, over the number of patterns: with few, unit gain seldom does harm.
+_CLEARLY_BETTER = 60.0
+# How far the slopes of targets differ, as a share of their mean. 0.3 to 0.7 did alike.
+_SLOPE_SPREAD = 0.5
 
 _NORMALIZERS = ("auto", "unit_gain", "least_squares")
 
 
+@dataclass(frozen=True)
+class LeftOut:
+    """What the inner splits gave.
+
+    Attributes
+    ----------
+    outputs : ndarray, shape (n_outputs, q)
+        At unit gain, and multiplied by the roots of the weights.
+    gains : ndarray, shape (n_splits, q, q)
+        The PᵀΣ̃⁻¹P of each split.
+    plan : Plan
+        The splits.
+    weight : float | None
+        That of XᵀX in Σ̃. None for the fixed covariance, which leaves a signal out.
+    """
+
+    outputs: Array
+    gains: Array
+    plan: Plan
+    weight: float | None = None
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether all splits have one covariance."""
+        return self.weight is None
+
+
 def calibrate(
-    outputs: Array,
+    left_out: LeftOut,
     coding: Coding,
-    tested: Array,
     gain: Array,
     given: Coding | None = None,
     class_weights: Array | None = None,
-    gains: Array | None = None,
 ) -> tuple[Array, Array]:
     """Fit the map from outputs at unit gain to targets or to log odds.
 
+    At unit gain, each of several filters is blind to the patterns of all others. Where
+    those are many or alike, that leaves it little but noise. Bayes' rule does not ask
+    for it. The default model always goes by that rule, and any other if its left-out
+    outputs are then clearly better.
+
     Parameters
     ----------
-    outputs : ndarray, shape (n_outputs, q)
-        The left-out outputs, multiplied by the roots of the weights.
+    left_out : LeftOut
+        The outputs to fit.
     coding : Coding
         The targets.
-    tested : ndarray of int
-        The epoch of each output.
     gain : ndarray, shape (q, q)
         PᵀΣ̃⁻¹P: how well each contrast of classes can be told apart.
     given : Coding | None
@@ -44,32 +79,120 @@ def calibrate(
         have artifacts too, so the probabilities are fitted to all epochs alike.
     class_weights : ndarray, shape (n,) | None
         What the class of each epoch counts for.
-    gains : ndarray, shape (n_outputs, q) | None
-        The gain of each output's split, if all have one covariance.
 
     Returns
     -------
     matrix : ndarray, shape (q, k)
     offset : ndarray, shape (k,)
     """
-    outputs = outputs / coding.roots[tested]
-    if gains is not None:
-        outputs = _at_equal_noise(outputs, gains, gain, coding)
+    tested, q = left_out.plan.tested, len(gain)
+    outputs, unweighted = left_out.outputs / coding.roots[tested], coding
     if class_weights is not None:
         coding = coding.weighted(class_weights)
         given = given and given.weighted(class_weights)
+    # With more gains than epochs, the other way would overfit and only seem better.
+    only_by_rule = left_out.is_fixed or q**2 > len(outputs)
     counts = coding.counts[tested]
-    centred = centre(outputs, counts), centre(coding.columns[tested], counts)
-    if coding.labels is None:
-        return _regress(*centred, counts.sum()), coding.offset
-    discriminant = coding.expand
-    if len(gain) > 1:
-        discriminant = _within_precision(*centred, counts.sum(), gain) @ discriminant
-    scores, labels = outputs @ discriminant, coding.labels[tested]
-    if given is not None:
-        scores, counts = _limit_errors(scores, labels, counts), given.counts[tested]
-    scale, biases = fit_temperature(scores, labels, counts)
-    return scale * discriminant, biases
+    targets = centre(coding.columns[tested], counts)
+
+    def fit(scores: Array, matrix: Array) -> tuple[float, Array, Array]:
+        """Return minus the log likelihood too. The scores came by this map."""
+        if coding.labels is None:
+            scores = centre(scores, counts)
+            regress = _pooled_slopes if left_out.is_fixed and q > 1 else _regress
+            slopes = regress(scores, targets, counts.sum())
+            errors = _unexplained(scores @ slopes, targets, coding.expand)
+            loss = counts.sum() * np.log(errors + 1e-12) / 2
+            return loss, matrix @ slopes @ coding.expand, coding.offset
+        labels, own = coding.labels[tested], counts
+        if given is not None:
+            scores, own = _limit_errors(scores, labels, own), given.counts[tested]
+        if only_by_rule:
+            # Platt's doubt would keep many small classes vague, however clear they are.
+            own = own * ((q + 1) / 2) ** 2
+        scale, biases = fit_temperature(scores, labels, own)
+        loss = own.sum() * log_loss(scale * scores + biases, labels, own)[0]
+        return loss, scale * matrix, biases
+
+    if q > 1:
+        ways = _readings(left_out, gain, unweighted)
+        fits = (fit(*_by_bayes_rule(*way, unweighted)) for way in ways)
+        by_rule = min(fits, key=lambda found: found[0])
+        if only_by_rule:
+            return by_rule[1:]
+    elif left_out.is_fixed:
+        # At unit gain, a split that shows little has large outputs, mostly noise.
+        outputs *= np.repeat(_sizes(left_out, gain, coding), left_out.plan.sizes, 0)
+    matrix = np.eye(q) if coding.labels is None else coding.expand
+    if q > 1 and coding.labels is not None:
+        centred = centre(outputs, counts)
+        matrix = _within_precision(centred, targets, counts.sum(), gain) @ matrix
+    plain = fit(outputs @ matrix, matrix)
+    if q > 1 and by_rule[0] < plain[0] - _CLEARLY_BETTER / q:
+        return by_rule[1:]
+    return plain[1:]
+
+
+def _readings(
+    left_out: LeftOut, gain: Array, coding: Coding
+) -> Iterator[tuple[LeftOut, Array]]:
+    """Yield the gains as they are, and as they would be with only noise in Σ̃."""
+    if left_out.weight is None or coding.labels is None:
+        yield left_out, gain
+        return
+    plan = left_out.plan
+    roots = coding.roots[plan.chosen, 0]
+    targets = centre(coding.columns[plan.chosen], roots**2)
+    splits = plan.splits(targets, roots)
+    # A training set's mean speaks against the classes that were left out of it.
+    left_out = replace(left_out, outputs=left_out.outputs - splits.train_means(targets))
+    yield left_out, gain
+    gains = np.concatenate([left_out.gains, gain[None]])
+    whole = coding.rows.T @ coding.rows
+    scatters = [splits.cross_products(targets, targets), whole[None]]
+    kept = np.eye(len(gain)) - left_out.weight * gains @ np.concatenate(scatters)
+    if np.linalg.eigvals(kept).real.min() > 1e-10:  # not so for every modified pattern
+        gains = np.linalg.solve(kept, gains)  # Woodbury
+        yield replace(left_out, gains=gains[:-1]), gains[-1]
+
+
+def _by_bayes_rule(
+    left_out: LeftOut, gain: Array, coding: Coding
+) -> tuple[Array, Array]:
+    """Return the left-out scores, and the map from the final outputs to such scores."""
+    scatter = coding.rows.T @ coding.rows
+
+    def rule(gain: Array) -> Array:
+        if coding.labels is not None:
+            return gain @ coding.expand
+        if left_out.is_fixed:
+            return gain @ target_readout(gain, invert_gain(scatter))
+        return gain @ scatter  # the covariance holds the signal already
+
+    # A denoised pattern is small where a training set shows little: bring each split's
+    # scores to the noise of the final ones. Other gains differ by the size of Σ̃ only.
+    sizes = _sizes(left_out, gain, coding) ** (0.5 if left_out.is_fixed else 1.0)
+    sizes[sizes == 0] = 1.0
+    outputs = left_out.outputs / coding.roots[left_out.plan.tested]
+    parts = np.split(outputs, np.cumsum(left_out.plan.sizes)[:-1])
+    splits = zip(parts, left_out.gains, sizes, strict=True)
+    scores = [part @ rule(own / np.outer(size, size)) for part, own, size in splits]
+    return np.concatenate(scores), rule(gain)
+
+
+def _sizes(left_out: LeftOut, gain: Array, coding: Coding) -> Array:
+    """Return the (n_splits, q) sizes of the splits' patterns over the final ones."""
+    gains, whole = np.einsum("sqq->sq", left_out.gains), np.diag(gain)
+    if coding.labels is not None:  # contrasts of classes have no meaning one by one
+        gains, whole = gains.sum(axis=1, keepdims=True), whole.sum(keepdims=True)
+    return np.sqrt(np.abs(gains) / np.where(whole > 0, whole, 1.0))
+
+
+def _unexplained(fitted: Array, columns: Array, expand: Array) -> float:
+    """Return the mean share of each target's variance that is left."""
+    total = np.sum((columns @ expand) ** 2, axis=0)
+    left = np.sum(((columns - fitted) @ expand) ** 2, axis=0)
+    return float(np.mean(left / np.where(total > 0, total, 1.0)))
 
 
 def _limit_errors(scores: Array, labels: Array, counts: Array) -> Array:
@@ -83,18 +206,6 @@ def _limit_errors(scores: Array, labels: Array, counts: Array) -> Array:
     errors[~is_far] = 0.0
     errors[is_far] *= 1 - limit / sizes[is_far, None]
     return scores - errors
-
-
-def _at_equal_noise(outputs: Array, gains: Array, gain: Array, coding: Coding) -> Array:
-    """Rescale left-out outputs at unit gain to the noise of the final filter.
-
-    A denoised pattern is small where a training set shows little. At unit gain, that
-    split's outputs are then large and mostly noise, and would mislead the calibration.
-    """
-    whole = np.diag(gain)
-    if coding.labels is not None:  # contrasts of classes have no meaning one by one
-        gains, whole = gains.sum(axis=1, keepdims=True), whole.sum(keepdims=True)
-    return outputs * np.sqrt(np.abs(gains) / np.where(whole > 0, whole, 1.0))
 
 
 def class_scores(
@@ -165,6 +276,19 @@ def _regress(outputs: Array, targets: Array, n: float) -> Array:
         if mixed[j] >= _LEAST_GAIN * target_size[j]:
             matrix[:, j] = mixed
     return matrix / size[:, None]
+
+
+def _pooled_slopes(outputs: Array, targets: Array, n: float) -> Array:
+    """Give each target a slope, near that of all unless its own is clear."""
+    size = np.linalg.norm(targets, axis=0)
+    size[size == 0] = 1.0
+    outputs, targets = outputs / size, targets / size
+    products, powers = (outputs * targets).sum(axis=0), (outputs**2).sum(axis=0)
+    common = max(products.sum() / (powers.sum() or 1.0), _LEAST_GAIN)
+    errors = np.sum((targets - common * outputs) ** 2, axis=0) / n
+    pull = errors / (_SLOPE_SPREAD * common) ** 2 + 1e-12
+    slopes = (products + pull * common) / (powers + pull)
+    return np.diag(np.maximum(slopes, _LEAST_GAIN * common))
 
 
 def fit_temperature(scores: Array, labels: Array, counts: Array) -> tuple[float, Array]:

@@ -8,20 +8,26 @@ from scipy.linalg import helmert
 
 from .._typing import Array
 
+#: So many targets are taken as variables of their own, and more as an embedding.
+FEW_TARGETS = 4
+# Two targets pass this at about r = 0.6. Below it, components were no better.
+_CORRELATED = 1.25
+
 
 @dataclass(frozen=True)
 class Coding:
     """How q independent columns stand for k targets or class scores.
 
     Two classes are one column of zeros and ones. C classes are C - 1 orthonormal
-    contrasts, because their C scores have only that rank.
+    contrasts, because their C scores have only that rank. Many or correlated targets
+    are their principal components.
 
     Attributes
     ----------
     columns : ndarray, shape (n, q)
         Centred, with the weights if there are any.
     expand : ndarray, shape (q, k)
-        From the columns to the targets or class scores. Its rows are orthonormal.
+        From the columns to the targets or class scores.
     offset : ndarray, shape (k,)
         Added after that. Two classes then have their boundary at zero.
     readout : ndarray, shape (k, q)
@@ -58,6 +64,11 @@ class Coding:
         weights = self.roots[:, 0] ** 2
         return weights / min(weights.mean(), 1.0)
 
+    @property
+    def reduce(self) -> Array:
+        """The (q, k) map from a model's weights for its outputs to the columns'."""
+        return self.readout.T if self.labels is None else self.expand
+
     def weighted(self, factors: Array) -> Self:
         """Multiply the weights by these factors."""
         weights = factors if self.weights is None else self.weights * factors
@@ -75,6 +86,32 @@ def code_targets(targets: Array, weights: Array | None = None) -> Coding:
     mean = np.average(targets, 0, weights)
     identity = np.eye(len(mean))
     return Coding(targets - mean, identity, mean, identity, None, weights)
+
+
+def code_components(coding: Coding) -> Coding:
+    """Recode targets as principal components, if they are correlated or too many.
+
+    A signal that they share is then in a few clear patterns, and not in many that are
+    noisy and cancel each other. The pattern of targets that depend on each other is
+    the smallest that explains the data, with each target in standard deviations.
+    """
+    n, k = coding.columns.shape
+    size = np.linalg.norm(coding.rows, axis=0)
+    _, spread, axes = np.linalg.svd(coding.rows / size, full_matrices=False)
+    q = int(np.count_nonzero(spread > 1e-7))
+    if q > max(n // 2, FEW_TARGETS) or q == n - 1:
+        # The other epochs measure the noise. A quarter decoded better than half did.
+        q = max(n // 4, 1)
+    by_chance = (1 + np.sqrt(k / n)) ** 2  # Marchenko and Pastur's largest variance
+    if q == k and spread[0] ** 2 < _CORRELATED * by_chance:
+        return coding
+    readout = axes[:q].T / size[:, None]
+    return replace(
+        coding,
+        columns=coding.columns @ readout,
+        expand=axes[:q] * size,
+        readout=readout,
+    )
 
 
 def code_classes(labels: Array, weights: Array | None = None) -> Coding:

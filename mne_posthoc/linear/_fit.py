@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ._base_model import LeftOutWeights
-from ._calibration import calibrate, call_normalizer, centre, fit_least_squares
+from ._calibration import LeftOut, calibrate, call_normalizer, centre, fit_least_squares
 from ._coding import Coding
 from ._decomposition import decompose, left_out_patterns
 from ._parameters import PatternChain, SearchSpace
@@ -70,10 +70,10 @@ class Problem:
 
     def take_apart(self) -> tuple[Array, Array]:
         """Return the (q, p) pattern and the (q, k) normalizer."""
-        expand = self.coding.expand
-        weights = None if self.base is None else expand @ self.base.weights
-        pattern, normalizer = decompose(self.data, self.coding.rows, weights)
-        return pattern, normalizer @ expand
+        coding = self.coding
+        weights = None if self.base is None else coding.reduce @ self.base.weights
+        pattern, normalizer = decompose(self.data, coding.rows, weights)
+        return pattern, normalizer @ coding.expand
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def make_tuner(
         )
     weights = None
     if problem.base is not None:
-        weights = coding.expand @ problem.base.left_out(plain, chosen)
+        weights = coding.reduce @ problem.base.left_out(plain, chosen)
     patterns = left_out_patterns(plain, data, targets, weights)
     offset = plain.train_means(targets)
     if weights is not None and _is_unmodified(covariance, space):
@@ -181,9 +181,8 @@ def fit_posthoc(
     found.append((outputs, tuner.splits.gains))
     del tuner
     outputs, gains = map(np.concatenate, zip(*found, strict=True))
-    tested = plan.tested
     if others:
-        loss = make_objective(objective, coding, tested)(outputs)[0]
+        loss = make_objective(objective, coding, plan.tested)(outputs)[0]
 
     pattern = modified / problem.scale.ravel()
     filters = covariance.solve(rotated, values[:cut], pattern)
@@ -210,14 +209,12 @@ def fit_posthoc(
     else:
         filters = unit_gain @ filters
         if normalizer == "auto":
+            weight = (
+                None if covariance.fixed else share * covariance.terms(values[:cut])[1]
+            )
+            left_out = LeftOut(outputs, gains / share, plan, weight)
             matrix, offset = calibrate(
-                outputs,
-                coding,
-                tested,
-                gain,
-                problem.given,
-                problem.class_weights,
-                gains / share if covariance.fixed else None,
+                left_out, coding, gain, problem.given, problem.class_weights
             )
         else:
             matrix, offset = _normalize_plainly(problem, filters, normalizer)

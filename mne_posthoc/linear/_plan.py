@@ -50,6 +50,13 @@ class Plan:
             return self.chosen
         return self.chosen[np.concatenate([test for _, test in self.folds])]
 
+    @property
+    def sizes(self) -> list[int]:
+        """The number of left-out outputs of each split."""
+        if self.folds is None:
+            return [1] * len(self.chosen)
+        return [len(test) for _, test in self.folds]
+
     def splits(self, rows: Array, roots: Array | None = None) -> Splits:
         """Return the splits of rows that begin with the chosen epochs."""
         if self.folds is None:

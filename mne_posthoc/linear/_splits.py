@@ -47,8 +47,8 @@ class LeaveEpochOut:
     ----------
     tested : ndarray of int
         The epoch that each output belongs to.
-    gains : ndarray, shape (n_outputs, q)
-        For each of the latest outputs, the diagonal of its split's PᵀΣ̃⁻¹P.
+    gains : ndarray, shape (n_splits, q, q)
+        Each split's PᵀΣ̃⁻¹P, behind the latest outputs.
     """
 
     def __init__(
@@ -152,7 +152,7 @@ class LeaveEpochOut:
         data = self.rows[: self.n]
         filters = self.solve(patterns)
         gain = filters @ patterns.transpose(0, 2, 1)
-        inverse_gain, self.gains = invert_gain(gain), np.einsum("iqq->iq", gain).copy()
+        inverse_gain, self.gains = invert_gain(gain), gain
         outputs = np.einsum("iqr,ir->iq", inverse_gain, self.apply(data, filters))
 
         def backward(gradient: Array) -> tuple[Array, Array]:
@@ -239,7 +239,7 @@ class BlockwiseLeaveEpochOut(LeaveEpochOut):
         mixture *= self._weight
         gain = np.einsum("ip,ip->i", scaled, own)
         gain -= np.einsum("ij,ij->i", mixture, products)
-        self.gains = gain[:, None]
+        self.gains = gain[:, None, None]
         inverse_gain = np.divide(1.0, gain, out=np.zeros(self.n), where=gain != 0)
         outputs = passed * inverse_gain
 
@@ -284,8 +284,8 @@ class LeaveFoldsOut:
     ----------
     tested : ndarray of int
         The epoch that each output belongs to.
-    gains : ndarray, shape (n_outputs, q)
-        For each of the latest outputs, the diagonal of its split's PᵀΣ̃⁻¹P.
+    gains : ndarray, shape (n_splits, q, q)
+        Each split's PᵀΣ̃⁻¹P, behind the latest outputs.
     """
 
     def __init__(
@@ -434,8 +434,7 @@ class LeaveFoldsOut:
         data = self.rows[: self.n]
         filters = self.solve(patterns)
         gain = filters @ patterns.transpose(0, 2, 1)
-        inverse_gain = invert_gain(gain)
-        self.gains = np.einsum("fqq->fq", gain)[self._fold]
+        inverse_gain, self.gains = invert_gain(gain), gain
         outputs = self._each_fold(inverse_gain, self.apply(data, filters))
 
         def backward(gradient: Array) -> tuple[Array, Array]:

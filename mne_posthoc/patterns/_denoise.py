@@ -49,7 +49,7 @@ class Denoise(PatternModifier):
         self._posterior = PosteriorPattern(context.measure_noise())
         self._batch = max(context.data.size // 8, 2**15)  # values at a time
         self._scatter = context.columns.T @ context.columns
-        self._is_shared = len(context.readout) > len(self._scatter)
+        self._is_shared = context.has_classes
         return []
 
     def apply(self, patterns: Array) -> Array:

@@ -92,7 +92,7 @@ class Template(PatternModifier):
         )
         gains = np.einsum("kct,kct->k", filters, templates)
         # Targets have their own units; classes share one amplitude.
-        k, are_classes = len(given), len(context.readout) > context.readout.shape[1]
+        k, are_classes = len(given), context.has_classes
         pooling = np.ones((k, k)) if are_classes else np.eye(k)
         if not np.all(pooling @ gains > 1e-20 * np.abs(gains).max()) or not (
             np.abs(templates).max() > 1e-9 * np.abs(matched[0].values).max()

@@ -65,6 +65,21 @@ DENOISED = re.compile(
 )
 # The exact one-sided cluster test counted the real signs twice, and not their opposite.
 COUNTED_TWICE = ["matrix/p", "matrix/clusters/p", "diagonal/p", "diagonal/clusters/p"]
+# The default reads several classes or targets out by Bayes' rule, and no longer at unit
+# gain. Its patterns are the released ones, and what follows from its filters is near.
+BY_BAYES_RULE = {
+    "classifier_three",
+    "classifier_three_array",
+    "classifier_three_weighted",
+    "evaluate_three",
+    "group_three",
+    "permutation_three",
+    "regressor_two_targets",
+}
+FROM_FILTERS = re.compile(
+    r"(coef_|intercept_|predict(_proba|ion)?|decision_function|transform|scores?|pooled"
+    r"|group_share|get_filter.*/data|(output_|confusion/|shares/)\w)$"
+)
 SKLEARN = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
 
 
@@ -88,6 +103,13 @@ def test_outputs(name, released):
             assert found[key].shape == exact.pop(key).shape
     for key in COUNTED_TWICE if name == "clusters" else ():
         assert set(np.ravel(exact.pop(key) - found[key])) <= {0, 1 / 2**7}, key
+    for key in released[name] if name in BY_BAYES_RULE else ():
+        if FROM_FILTERS.search(key) and not key.startswith("aligned"):
+            new, old = found[key], exact.pop(key)
+            if old.dtype.kind not in "fi":
+                assert_near(new, old, key)
+            elif "intercept_" not in key:  # near zero, and part of the outputs
+                assert np.linalg.norm(new - old) <= 0.6 * np.linalg.norm(old), key
     lines = list(record.differences(found, exact, tolerance))
     assert not lines, "\n".join(lines)
 
