@@ -157,6 +157,16 @@ def is_epochs(X: Any) -> bool:
     return isinstance(X, mne.BaseEpochs | EpochsStack)
 
 
+def refuse_spectra(X: Any) -> None:
+    """Raise for MNE's spectra and time-frequency data, which pass for sequences."""
+    if hasattr(X, "freqs") and hasattr(X, "info"):
+        raise TypeError(
+            f"Expected Epochs, got {type(X).__name__}. To decode power, pass Epochs to "
+            "a pipeline that begins with features.BandPower. Or fit a model on the "
+            "array from get_data(), reshaped to (n_epochs, n_features, n_times)."
+        )
+
+
 def stack_epochs(X: Any, y: Any = None) -> EpochsStack:
     """Take in Epochs or a list of Epochs, without changing or copying loaded ones.
 
@@ -175,6 +185,7 @@ def stack_epochs(X: Any, y: Any = None) -> EpochsStack:
     if isinstance(X, EpochsStack):
         check_length(y, len(X))
         return X
+    refuse_spectra(X)
     given = list(X) if isinstance(X, list | tuple) else [X]
     strangers = [part for part in given if not isinstance(part, mne.BaseEpochs)]
     if strangers or not given:

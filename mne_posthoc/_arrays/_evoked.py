@@ -4,9 +4,11 @@ import json
 import re
 import warnings
 from dataclasses import astuple
+from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.utils import logger
 
 from .._typing import Array
@@ -18,6 +20,10 @@ _UNITS = ((30.0, 1e-3, "millimetres"), (3.0, 1e-2, "centimetres"))
 # An Evoked has only times and the sensors' units. Anything else is noted in its
 # description, which survives copies, averages and FIF files.
 _NOTE = re.compile(r'\[values (\{"axis": .*\})\]$')
+_OF_SENSORS = (
+    "chs", "bads", "projs", "comps", "dev_head_t", "custom_ref_applied", "sfreq",
+    "highpass", "lowpass",
+)  # fmt: skip
 
 
 def to_evoked(
@@ -103,6 +109,21 @@ def axis_and_unit(evoked: mne.Evoked) -> tuple[Axis | None, str | None]:
     return Axis(found["axis"], tuple(found["labels"][c] for c in columns)), found[
         "unit"
     ]
+
+
+def anonymous_info(info: mne.Info, **changes: Any) -> mne.Info:
+    """Copy what describes the sensors, without names, dates, notes or head shape."""
+    kept = {key: info[key] for key in _OF_SENSORS} | changes
+    names = [channel["ch_name"] for channel in kept["chs"]]
+    axis = _NOTE.search(info["description"] or "")
+    landmarks = (FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_EEG)
+    return mne.Info(
+        mne.create_info(names, kept["sfreq"]),
+        dig=[point for point in info["dig"] or [] if point["kind"] in landmarks]
+        or None,
+        description=axis and axis[0],
+        **kept,
+    ).copy()
 
 
 def _whole(nave: float, comment: str) -> int:

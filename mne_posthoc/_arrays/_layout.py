@@ -14,7 +14,13 @@ from .._storage import stored
 from .._text import listing
 from .._typing import Array
 from ._checks import check_finite
-from ._epochs import EpochsStack, is_epochs, retyped_channels, stack_epochs
+from ._epochs import (
+    EpochsStack,
+    is_epochs,
+    refuse_spectra,
+    retyped_channels,
+    stack_epochs,
+)
 from ._picks import inside_padding, pick_channels, time_slice
 from ._traits import Traits
 
@@ -268,6 +274,7 @@ def _as_array(X: Any) -> Array:
         )
     plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim > 1 and X.size
     if not plain:
+        refuse_spectra(X)
         X = check_array(X, dtype=np.float64, allow_nd=True, ensure_all_finite=False)
     if X.ndim > 3:
         raise ValueError(

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from .._text import listing
-from ._epochs import names_columns
+from ._epochs import names_columns, refuse_spectra
 
 
 def open_source(source: Any) -> Any:
@@ -30,6 +30,7 @@ def open_source(source: Any) -> Any:
 
 def name_participants(participants: Any) -> dict[str, Any]:
     """Name each source: as given, after its file, or by its place in the list."""
+    refuse_spectra(participants)
     if isinstance(participants, Mapping):
         names, sources = [str(n) for n in participants], list(participants.values())
     else:
@@ -42,6 +43,7 @@ def name_participants(participants: Any) -> dict[str, Any]:
         raise ValueError("There are no participants. Did a file pattern match nothing?")
     for name, source in zip(names, sources, strict=True):
         if not _is_source(source):
+            refuse_spectra(source)
             raise TypeError(
                 "A participant must be Epochs, the path of an -epo.fif file, or a "
                 f"function that returns Epochs; {name} is a {type(source).__name__}."

@@ -16,6 +16,7 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
+from .._text import note
 from .._typing import Array
 from ._atomic import atomic_write, check_writable
 from ._budget import Budget, TooLargeError, parsed_size
@@ -50,6 +51,11 @@ def write_file(model: Any, path: str | PathLike[str], *, overwrite: bool) -> Non
         if needed > Budget(temporary.stat().st_size).left:
             # Packed so well, it would be refused on reading.
             h5io.write_hdf5(str(temporary), content, overwrite=True, compression=0)
+    for name in sorted(encoder.with_epochs):
+        note(
+            f"{path.name} holds training epochs: they are the support vectors of {name}"
+            f". Share it only where you may share the data. Linear{name} keeps none."
+        )
     if encoder.left_out:
         logger.info(
             f"{path.name} holds only the name of "

@@ -67,11 +67,14 @@ class Encoder:
         The large arrays, which the tree refers to by position.
     left_out : set of str
         The names of the objects that placeholders stand for.
+    with_epochs : set of str
+        The names of the models that keep some of their training epochs.
     """
 
     def __init__(self) -> None:
         self.arrays: list[Array] = []
         self.left_out: set[str] = set()
+        self.with_epochs: set[str] = set()
         self._open: set[int] = set()
 
     def encode(self, value: Any, where: str, optional: bool = False) -> Any:
@@ -212,6 +215,8 @@ class Encoder:
             for key, item in vars(value).items()
             if key not in defaults and key not in _REBUILT and hasattr(value, "fit")
         }
+        if "support_vectors_" in state:
+            self.with_epochs.add(type(value).__name__)
         if "_label_binarizer" in state:  # a property in some versions, stored in others
             state["classes_"] = value.classes_
         return {

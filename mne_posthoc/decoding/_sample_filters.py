@@ -142,11 +142,14 @@ def fit_filters(
     filters, offset = _normalize(filters, modified / scale, design, coding)
     filters /= scale
     mean = standard.mean + parts.mean * scale
+    initial = parts.initial * scale
+    if weighted is not coding:  # the initial pattern has only the caller's weights
+        initial = np.tensordot(np.linalg.pinv(coding.rows) * coding.roots.T, data, 1)
     return SampleFilters(
         filters,
         offset - np.einsum("kct,ct->kt", filters, mean),
         np.tensordot(coding.readout, modified, 1),
-        np.tensordot(coding.readout, parts.initial * scale, 1),
+        np.tensordot(coding.readout, initial, 1),
         dict(zip(space.labels, values.tolist(), strict=True)),
     )
 

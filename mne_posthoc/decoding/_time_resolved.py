@@ -20,6 +20,7 @@ from .._storage import stored
 from .._text import joined, listing, note
 from .._typing import Array
 from ..linear._parameters import is_auto
+from ..linear.noise._basis import check_pairs
 from ..linear.noise._components import epoch_weights
 from ._conditions import (
     check_conditions,
@@ -62,7 +63,8 @@ SHARED_ATTRIBUTES = """times_ : ndarray, shape (n_times,)
     intercept_ : ndarray, shape (n_outputs, n_times)
         What is added to each output.
     pattern_, initial_pattern_ : ndarray, shape (n_outputs, n_channels, n_times)
-        The numbers behind :meth:`get_pattern`.
+        The numbers behind :meth:`get_pattern`. The initial pattern has no epoch
+        weights, only the ``sample_weight`` that you give.
     epoch_weights_ : ndarray, shape (n_epochs,) | None
         What ``robust`` gave each epoch that was trained on, or None if it is off.
     params_ : dict
@@ -120,6 +122,7 @@ class TimeResolvedModel(FilterModel):
                 f"{type(self).__name__} needs times, which a 2-D array does not have. "
                 "Pass Epochs or an (n_epochs, n_channels, n_times) array."
             )
+        self._check_pairs(data)
         coding = training.coding
         training.check_size(coding.columns.shape[1] + 3, "estimating the noise")
         self._prior = self._log_shares(training)
@@ -151,6 +154,13 @@ class TimeResolvedModel(FilterModel):
             )
         check_scoring(self.scoring, bool(self._has_classes))
         check_conditions(self.train_on, self.test_on, bool(self._has_classes))
+
+    def _check_pairs(self, data: Array) -> Array:
+        check_pairs(data.shape[2] if self.generalize else 0, "Generalization over time")
+        return data
+
+    def _read(self, X: Any) -> Array:
+        return self._check_pairs(super()._read(X))  # it can be set after the fit
 
     def _choose(self, X: Any, y: Array) -> tuple[Array, Array]:
         """Find the epochs to train on, and note which test conditions are absent."""

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import QhullError
 
-from .._arrays._evoked import axis_and_unit, in_metres, sensor_positions
+from .._arrays._evoked import anonymous_info, axis_and_unit, in_metres, sensor_positions
 from .._arrays._layout import Axis
 from .._text import listing, note
 from .._typing import Array
@@ -219,7 +219,7 @@ def mean_pattern(patterns: dict[str, mne.Evoked]) -> mne.Evoked:
     data = [p.data[[p.ch_names.index(n) for n in shared]] for p in patterns.values()]
     mean = first.copy().pick(shared)
     mean.data = np.mean(data, axis=0)
-    mean.info["subject_info"] = None  # the first participant's
+    mean.info = anonymous_info(mean.info)
     # The count of epochs whose average has the same noise, as in mne.combine_evoked.
     mean.nave = round(len(data) ** 2 / sum(1 / p.nave for p in patterns.values()))
     return mean

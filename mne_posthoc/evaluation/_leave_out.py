@@ -15,6 +15,7 @@ import mne
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from .._arrays._evoked import anonymous_info
 from .._estimator._declaration import Declaration, Declares, LearnsFromGroup
 from .._text import listing, note
 from ._adapters import declare, last_step, without_priors
@@ -372,6 +373,7 @@ def _mean(patterns: list[mne.Evoked], like: mne.Evoked) -> mne.Evoked:
     """Average by channel name and time, on the sensors most like the recipient's."""
     wanted = set(like.ch_names)
     mean = max(patterns, key=lambda p: len(wanted & set(p.ch_names))).copy()
+    mean.info = anonymous_info(mean.info)
     total, count = np.zeros((2, *mean.data.shape))
     slack = 0.01 / mean.info["sfreq"]
     for pattern in patterns:

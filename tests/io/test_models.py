@@ -1,5 +1,6 @@
 import json
 import pickle
+from contextlib import nullcontext
 
 import h5io
 import h5py
@@ -78,7 +79,9 @@ def test_pipelines_predict_and_refit_the_same(steps, epochs, path):
     model = make_pipeline(EpochsVectorizer(), *steps)
     y = np.arange(len(epochs)) % 3
     y = np.array(["x", "y", "z"])[y] if is_classifier(model) else y
-    write_model(model.fit(epochs, y), path)
+    with_epochs = pytest.warns(RuntimeWarning, match="holds training epochs.*LinearSVC")
+    with with_epochs if isinstance(steps[-1], SVC) else nullcontext():
+        write_model(model.fit(epochs, y), path)
     again = read_model(path)
     assert repr(again) == repr(model)
     for method in ("predict", "decision_function", "predict_proba"):

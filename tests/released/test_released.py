@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 import sklearn
 
+from mne_posthoc.decoding._groups import _group
+
 
 def load(name):
     """Import a neighbour, which pytest's importlib mode keeps off the path."""
@@ -80,6 +82,10 @@ FROM_FILTERS = re.compile(
     r"(coef_|intercept_|predict(_proba|ion)?|decision_function|transform|scores?|pooled"
     r"|group_share|get_filter.*/data|(output_|confusion/|shares/)\w)$"
 )
+# The time-resolved initial pattern had the epoch weights, so it was no difference wave.
+REWEIGHTED = re.compile(
+    r"^initial_pattern_$|^(model time/|get_pattern.*)initial.*/data$"
+)
 SKLEARN = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
 
 
@@ -89,14 +95,18 @@ def released():
 
 
 @pytest.mark.parametrize("name", cases.CASES)
-def test_outputs(name, released):
+def test_outputs(name, released, monkeypatch):
+    # A small group's gain was too low. Without that correction, all else is as it was.
+    monkeypatch.setattr(_group, "_for_all", lambda gain, size: gain)
     if name in GROUPED_CLASSES and SKLEARN < (1, 9):
         pytest.skip("the folds of the record need scikit-learn 1.9")
     strict = os.environ.get("MNE_POSTHOC_STRICT") == "1"
     tolerance = TOLERANCE if strict else LOOSER.get(name, TOLERANCE)
     found = record.flatten(cases.CASES[name]())
     exact = dict(released[name])
-    for key in filter(DENOISED.search, released[name] if "denoised" in name else ()):
+    for key in filter(REWEIGHTED.search, released[name] if "time" in name else ()):
+        assert found[key].shape == exact.pop(key).shape
+    for key in filter(DENOISED.search, list(exact) if "denoised" in name else ()):
         assert_near(found[key], exact.pop(key), key)
     for key in released[name] if name in RELEVELLED else ():
         if re.fullmatch(RELEVELLED[name], key):

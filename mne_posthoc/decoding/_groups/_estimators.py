@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
+import mne
 import numpy as np
 from sklearn.base import clone
 
@@ -15,7 +16,7 @@ from ..._estimator._declaration import Declaration
 from ..._estimator._inputs import class_weights
 from ..._estimator._outputs import name_classes, name_targets
 from ..._storage import stored
-from ..._text import listing
+from ..._text import listing, note
 from ..._typing import Array, Tunable
 from ...linear._coding import code_classes
 from ...linear._parameters import Parameter, requested_range
@@ -121,6 +122,11 @@ class GroupModel(FilterModel):
                 "Each participant has one epoch, as happens inside scikit-learn's "
                 "cross-validation. To cross-validate a group model, use "
                 "mne_posthoc.evaluation.evaluate."
+            )
+        if isinstance(participants, mne.BaseEpochs):
+            note(
+                "One Epochs object is taken for one participant. If it pools several, "
+                "pass a list with the Epochs of each; if not, pass [epochs]."
             )
         targets, summaries = for_each(y, list(sources), "y"), {}
         weights = for_each(sample_weight, list(sources), "sample_weight")

@@ -29,6 +29,7 @@ _GAIN, _GAIN_DOUBT, _GAIN_SPREAD = 0.8, 0.5, 0.4
 # The variance at which a component of the noise is halved, and the prior of that.
 _DAMPINGS = {0.0: 0.85, 0.1: 0.05, 0.5: 0.05, 3.0: 0.05}
 _VOICE = 5.0  # a member who gains 20 % by a damping adds about one to its log odds
+_FAR_OFF = 5.0  # times as far from the median as is usual: no response differs so much
 _CONVINCING = 3.0  # the z-score at which a group is as likely to show an effect as not
 
 
@@ -120,9 +121,11 @@ def pool(members: list[Summary]) -> Group:
     if are_classes:
         excess = (weights @ design_means - design_means) @ code
         means += np.einsum("nq,nqct->nct", excess, raw)
-    mean = np.tensordot(weights, means, 1)
-
     whitener = Whitener(noise)
+    is_usual = _are_usual(whitener.whiten(means))
+    means = means[is_usual]
+    mean = np.average(means, 0, weights[is_usual])
+
     average, pattern, gain, doubt, agreement = _shared_pattern(
         whitener.whiten(raw),
         whitener.whiten(denoised),
@@ -136,7 +139,7 @@ def pool(members: list[Summary]) -> Group:
     offsets = inner(whitener.whiten(means - mean), pattern)
     offsets = offsets @ matrix_power(inner(pattern, pattern), -0.5)
     # An imagined member who is one standard deviation off keeps a small group modest.
-    offset_variance = (np.sum(offsets**2) / code.shape[1] + 1) / len(members)
+    offset_variance = (np.sum(offsets**2) / code.shape[1] + 1) / len(means)
     return Group(
         layout=first.layout,
         targets=first.targets,
@@ -177,6 +180,15 @@ def _pool_noise(noises: list[GroupNoise], weights: Array) -> tuple[GroupNoise, A
     return typical, (typical.size / sizes)[:, :, None]
 
 
+def _are_usual(means: Array) -> Array:
+    """Flag the white mean epochs that are not far off, as one with an offset is."""
+    # Of two, either may be the odd one. A mean epoch of zero casts the third vote.
+    voters = [*means, 0 * means[0]] if len(means) == 2 else means
+    distances = np.linalg.norm(means - np.median(voters, axis=0), axis=(1, 2))
+    usual = np.sort(distances)[len(means) // 2 - (len(means) == 2)]
+    return distances <= _FAR_OFF * max(usual, 1.0)
+
+
 def _shared_pattern(
     raw: Array, denoised: Array, weights: Array, variances: Array, spatial: Array
 ) -> tuple[Array, Array, float, float, float]:
@@ -190,7 +202,7 @@ def _shared_pattern(
     mean, shared : ndarray, shape (q, c, t)
         The denoised mean, without and with that damping.
     gain, doubt : float
-        The slope of a member's pattern on what the others share, and its standard
+        The slope of a member's pattern on what the group shares, and its standard
         error.
     agreement : float
         The evidence that the members have something in common, as a z-score.
@@ -223,7 +235,15 @@ def _shared_pattern(
     precision = belief @ energies + _GAIN_DOUBT**-2
     gain = (belief @ products + _GAIN * _GAIN_DOUBT**-2) / precision
     shared = shapes.restore(belief @ np.array(patterns))
-    return mean, shared, gain, precision**-0.5, belief @ scores
+    return mean, shared, _for_all(gain, len(raw)), precision**-0.5, belief @ scores
+
+
+def _for_all(gain: float, size: int) -> float:
+    """Turn the slope on the mean of all members but one into that on the mean of all.
+
+    More members average out more of what is peculiar to each (Spearman and Brown).
+    """
+    return float(gain * size / (size - 1 + np.clip(gain, 0, 1)))
 
 
 def _fill(values: Array, weights: Array) -> Array:

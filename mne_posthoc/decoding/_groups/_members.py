@@ -6,9 +6,9 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 from mne.utils import logger
 
+from ..._arrays._evoked import anonymous_info
 from ..._arrays._layout import Layout
 from ..._arrays._reference import AVERAGE_PROJECTOR
 from ..._matching._evoked import find_by_name, plain_name
@@ -271,7 +271,7 @@ def common_layout(layouts: list[Layout]) -> Layout:
     # Among equals, the lowest rate makes nothing up, and the shortest window is shared.
     timing = layouts[axes.index(min(usual, key=lambda axis: (-usual[axis], axis)))]
     assert timing.times is not None
-    info = _anonymous_info(chosen, layouts[first], timing)
+    info = _group_info(chosen, layouts[first], timing)
     return plain_layout(info, timing.times, layouts[first])
 
 
@@ -287,21 +287,14 @@ def time_axis(layout: Layout) -> tuple[float, int, float]:
     return round(layout.info["sfreq"], 3), len(layout.times), round(layout.times[0], 6)
 
 
-def _anonymous_info(channels: list[Any], cap: Layout, timing: Layout) -> mne.Info:
-    """Make an info without what is personal: names, dates, head shape, projectors."""
+def _group_info(channels: list[Any], cap: Layout, timing: Layout) -> mne.Info:
+    """Make an info without what is personal, which includes a member's projectors."""
     assert cap.info is not None
     assert timing.info is not None
-    info = mne.create_info([ch["ch_name"] for ch in channels], timing.info["sfreq"])
-    landmarks = (FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_EEG)
-    info = mne.Info(
-        info,
-        chs=channels,
-        dig=[p for p in cap.info["dig"] or [] if p["kind"] in landmarks] or None,
-        dev_head_t=cap.info["dev_head_t"],
-        custom_ref_applied=cap.info["custom_ref_applied"],
-        highpass=timing.info["highpass"],
-        lowpass=timing.info["lowpass"],
-    ).copy()
+    filters = {key: timing.info[key] for key in ("sfreq", "highpass", "lowpass")}
+    info = anonymous_info(
+        cap.info, chs=channels, bads=[], projs=[], comps=[], **filters
+    )
     # An inverse solution insists on this one.
     for projector in cap.info["projs"]:
         if projector["kind"] == AVERAGE_PROJECTOR and "eeg" in info.get_channel_types():

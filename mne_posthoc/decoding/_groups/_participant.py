@@ -1,5 +1,6 @@
 """One participant's epochs and targets, and the summary that is kept of them."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,14 +15,16 @@ from ..._estimator._inputs import TrainingSet, read_training
 from ..._estimator._outputs import name_events
 from ..._matching._evoked import plain_name
 from ..._storage import stored
+from ..._text import note
 from ..._typing import Array
-from ...linear.noise._basis import shrink_to_sphere
+from ...linear.noise._basis import check_pairs, shrink_to_sphere
 from ...linear.noise._components import epoch_weights
 from ...linear.noise._separable import GroupNoise, Whitener
 from .._class_shares import class_effects
 from .._posthoc import PostHocClassifier, PostHocRegressor
 
 _SOME_EPOCHS = 200  # enough to tell how much the products of pairs vary
+_PERSON = re.compile(r"(sub|subj|subject|participant)[ _-]?(id|nr)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -199,6 +202,13 @@ def read_participant(
 
 def summarise(training: TrainingSet) -> Summary:
     """Keep what a group needs of a participant."""
+    table = training.source.metadata
+    for name in () if table is None else table.columns:
+        if _PERSON.fullmatch(str(name)) and (count := table[name].nunique()) > 1:
+            note(
+                f"The column {name!r} has {count} values in the Epochs of one "
+                "participant. If they pool several, pass a list with one for each."
+            )
     sample = Sample.of(training.data, training.layout, training.weights)
     sample = sample.part(sample.is_live, np.ones(sample.data.shape[2], bool))
     targets = GroupTargets.of(training)
@@ -260,6 +270,7 @@ def fit_alone(
     sample: Sample, targets: GroupTargets, groups: Array | None = None
 ) -> Any:
     """Fit the default model, which knows nothing of other participants."""
+    check_pairs(sample.data.shape[2], "A group model")  # before any work is done
     model = PostHocClassifier() if targets.are_classes else PostHocRegressor()
     weights = None if (sample.weights == 1).all() else sample.weights
     y, classes = targets.values, targets.are_classes

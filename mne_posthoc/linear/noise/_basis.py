@@ -21,6 +21,8 @@ _LARGE_TREND, _DAMPED_TREND = 10.0, 0.3
 # In a window of 0.1 s the EEG itself, and any effect, is mostly an offset. A parabola
 # then explains this share of the rest, and both numbers are multiplied by the second.
 _SMOOTH, _SMOOTH_FACTOR = 0.3, 100.0
+# With this many samples, one such matrix takes 0.8 GB, and minutes to decompose.
+_MOST_PAIRED = 10_000
 
 # Directions that rank-deficient data lack hold only rounding error.
 RANK_TOLERANCE = 1e-10
@@ -193,8 +195,19 @@ def stationary(scatter: Array) -> Array:
     return linalg.toeplitz(sums) / len(scatter)
 
 
+def check_pairs(n_times: int, what: str = "This model of the noise") -> None:
+    """Refuse epochs that are too long for a matrix of samples by samples."""
+    if n_times > _MOST_PAIRED:
+        raise ValueError(
+            f"{what} has a value for each pair of samples, and takes at most "
+            f"{_MOST_PAIRED:,} samples. The epochs have {n_times:,}. Resample to a "
+            "lower rate, or crop with `tmin` and `tmax`."
+        )
+
+
 def temporal_scatter(data: Array, whitener: Array) -> Array:
     """Return Σt, the scatter between samples after whitening in space."""
+    check_pairs(data.shape[2])
     scatter = np.zeros((data.shape[2],) * 2)
     # A block with fewer rows than samples would cost more to add than to multiply.
     for block in blocks(data, max(_BLOCK_VALUES, scatter.size)):

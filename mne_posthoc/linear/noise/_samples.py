@@ -11,10 +11,10 @@ from ._basis import (
     MOST_WAVES,
     RANK_TOLERANCE,
     Basis,
+    blocks,
     eigenbasis,
     principal_axes,
     spatial_scatter,
-    temporal_scatter,
     to_cosines,
 )
 from ._components import Noise
@@ -60,9 +60,19 @@ class SharedNoise(NoiseModel):
         self._spatial = span @ eigenbasis(pooled)[1]
         self._whitener = (self._spatial / np.sqrt(self._variances)).T
 
-        temporal = temporal_scatter(residuals, self._whitener)
-        self._temporal = temporal / (np.diag(temporal).mean() or 1.0)
-        self._levels = np.maximum(np.diag(self._temporal)[samples], 0.01)
+        # Of the covariance between samples, only these parts are needed.
+        n_waves = min(residuals.shape[2], MOST_WAVES)
+        levels, spectrum = np.zeros((2, residuals.shape[2]))
+        slowest = np.zeros((n_waves, n_waves))
+        for block in blocks(residuals):
+            series = (self._whitener @ residuals[block]).reshape(-1, len(levels))
+            levels += np.einsum("it,it->t", series, series)
+            cosines = to_cosines(series)
+            spectrum += np.einsum("it,it->t", cosines, cosines)
+            slowest += cosines[:, :n_waves].T @ cosines[:, :n_waves]
+        level = levels.mean() or 1.0
+        self._slowest, self._spectrum = slowest / level, spectrum / level
+        self._levels = np.maximum(levels[samples] / level, 0.01)
 
     def solve(self, patterns: Array) -> Array:
         """Return Σₜ⁻¹ pₜ for (q, n_channels, n_samples) patterns."""
@@ -74,10 +84,9 @@ class SharedNoise(NoiseModel):
 
     def components(self, n_epochs: float, signal: Array) -> Noise:
         """Describe it to the denoiser, with one spectrum for all components."""
-        cosines = to_cosines(to_cosines(self._temporal).T)
-        own, turn = eigenbasis(cosines[:MOST_WAVES, :MOST_WAVES])
+        own, turn = eigenbasis(self._slowest)
         basis = Basis(self._spatial, turn)
-        spectrum = np.append(own, np.diag(cosines)[MOST_WAVES:])
+        spectrum = np.append(own, self._spectrum[MOST_WAVES:])
         # Data without any noise need a spectrum too.
         scatter = np.outer(self._variances, np.maximum(spectrum, 1e-9))
         return Noise(basis, scatter, n_epochs, np.mean(basis.rotate(signal) ** 2, 0))

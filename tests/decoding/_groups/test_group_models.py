@@ -290,3 +290,40 @@ def test_a_real_p300(data_dir, auc):
     assert auc(group.calibrate(train), test) > auc(
         PostHocClassifier(tmin=0).fit(train), test
     )
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+@pytest.mark.parametrize("place", [0, -1])
+def test_a_member_with_an_offset_does_not_move_the_boundary(members, new, size, place):
+    shifted = [own.copy() for own in members[:size]]
+    offsets = 1e-4 * np.linspace(-1, 2, len(new.ch_names))[:, None]
+    shifted[place].apply_function(lambda data: data + offsets, channel_wise=False)
+    clean = GroupClassifier().fit(members[:size]).score(new)
+    assert clean > 0.75
+    assert GroupClassifier().fit(shifted).score(new) > clean - 0.03
+
+
+def test_the_gain_of_a_small_group_is_that_of_its_mean_pattern():
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    shared, *own = np.linalg.qr(rng.normal(size=(72, 3)))[0].T.reshape(3, 1, 6, 12)
+    pair = [epochs_of(y[:, None], 2 * (shared + own[i]), i) for i in range(2)]
+    group = GroupClassifier().fit(pair, [y, y])
+    # Half of a member's pattern is shared, and so two thirds of the mean of two.
+    assert group.params_["gain"] == pytest.approx(2 / 3, rel=0.1)
+
+
+def test_pooled_participants_are_pointed_out(members):
+    pooled = mne.concatenate_epochs(members[:2], verbose="error")
+    with pytest.warns(RuntimeWarning, match="taken for one participant"):
+        GroupClassifier().fit(pooled)
+    pooled.metadata = pd.DataFrame({"Subject_ID": np.arange(len(pooled)) // 60})
+    with pytest.warns(RuntimeWarning, match="'Subject_ID' has 2 values"):
+        GroupClassifier().fit([pooled, members[2]])
+
+
+def test_very_long_epochs_are_refused_with_the_cure():
+    data, y = np.random.default_rng(0).normal(size=(6, 2, 20_000)), np.arange(6) % 2
+    long = mne.EpochsArray(1e-6 * data, mne.create_info(2, 1000.0, "eeg"))
+    with pytest.raises(ValueError, match="group model.*have 20,000. Resample"):
+        GroupClassifier().fit([long], [y])
+    assert GroupClassifier(tmax=0.05).fit([long], [y]).n_features_in_ == 102

@@ -242,7 +242,7 @@ def test_pattern_modifications_apply_and_are_tuned(planted, similarity):
         return gaussian_filter1d(pattern, width, axis=1)
 
     epochs, truth = planted(noise=2.0)
-    tuned = TimeResolvedRegressor(pattern=blur).fit(epochs, "y")
+    tuned = TimeResolvedRegressor(pattern=blur, robust=False).fit(epochs, "y")
     assert 1 < tuned.params_["blur.width"] < 8
     initial = tuned.get_pattern(kind="initial")
     blurred = blur(initial.data, tuned.params_["blur.width"])
@@ -348,3 +348,25 @@ def test_balanced_classes_are_lda_with_equal_priors(arrays, n_classes):
     expected = lda.predict_proba(X[:, :, 0]) / lda.priors_
     expected /= expected.sum(axis=1, keepdims=True)
     assert_allclose(ours.fit(X, y).predict_proba(X)[:, 0], expected, atol=1e-12)
+
+
+def test_the_initial_pattern_has_only_the_given_weights(arrays):
+    X, y = arrays()
+    X[5] *= 20
+    weights = np.linspace(1, 3, len(y))
+    model = TimeResolvedClassifier().fit(X, y, sample_weight=weights)
+    first, second = (np.average(X[y == c], 0, weights[y == c]) for c in (0, 1))
+    assert model.epoch_weights_[5] < 0.1
+    assert_allclose(model.initial_pattern_[0], second - first)
+
+
+def test_very_long_epochs_work_unless_samples_are_paired():
+    X, y = np.random.default_rng(0).normal(size=(40, 2, 20_000)), np.arange(40) % 2
+    X[y == 1, 0, 5000:6000] += 3
+    model = TimeResolvedClassifier().fit(X[:20], y[:20])
+    assert model.score(X[20:], y[20:])[5000:6000].mean() > 0.85
+    with pytest.raises(ValueError, match="Generalization.*Resample"):
+        model.set_params(generalize=True).predict(X)
+    for settings in {"generalize": True}, {"cov": SpatioTemporal(), "robust": False}:
+        with pytest.raises(ValueError, match="each pair of samples.*Resample"):
+            TimeResolvedClassifier(**settings).fit(X[:6], y[:6])
