@@ -81,8 +81,7 @@ print(tuned.groupby("parameter")["value"].median().round(2))
 # With few epochs a participant's own pattern is mostly noise, and knowing when and
 # where to look raises the score. Compare models by paired differences, and
 # take claims about time and place from the initial patterns
-# (``study.get_patterns("all information", kind="initial")``). A simulation suits the
-# priors better than a brain does; :doc:`/benchmarks` has the ladders of two real
-# studies.
+# (:doc:`/auto_recipes/07_group_pattern`). A simulation suits the priors better than a
+# brain does; :doc:`/benchmarks` has the ladders of two real studies.
 #
 # .. footbibliography::

@@ -16,7 +16,12 @@ import mne
 
 from mne_posthoc import TimeResolvedClassifier
 from mne_posthoc.datasets import simulate_n400_study
-from mne_posthoc.evaluation import cluster_test, evaluate, permutation_test_over_time
+from mne_posthoc.evaluation import (
+    cluster_test,
+    evaluate,
+    peak_latency,
+    permutation_test_over_time,
+)
 from mne_posthoc.viz import plot_generalization, plot_time_course
 
 mne.set_log_level("warning")
@@ -52,7 +57,7 @@ study = evaluate(group, models, cv=5, progress=False)
 print(study.time_scores.head())
 
 # %%
-# The bars mark the significant clusters against chance. The scalp map is the mean
+# The bars mark the significant clusters against chance. The scalp maps are the mean
 # difference between the classes, in microvolts.
 plot_time_course(study)
 
@@ -62,7 +67,12 @@ plot_time_course(study)
 print(cluster_test(study, "default").clusters.head(3))
 
 # %%
-# The same function compares two models.
+# To say *when*, give the latency of the peak, with its interval over participants.
+print(peak_latency(study, "default"))
+
+# %%
+# Both functions also compare two models, or :ref:`two groups or conditions
+# <two-studies>`.
 print(cluster_test(study, "default", "not denoised").clusters.head(3))
 
 # %%

@@ -300,17 +300,17 @@ def one_sample_clusters(
         [0.0],
     )
     if ((t if sides == 1 else np.abs(t)) > threshold).any():  # or MNE warns
-        _, cells, _, null = mne.stats.permutation_cluster_1samp_test(
-            values.copy(),
-            threshold,
-            n_permutations,
-            tail=2 - sides,
-            stat_fun=t_values,
-            adjacency=adjacency,
-            buffer_size=None,
-            seed=make_seed(random_state) % 2**32,
-            verbose="error",
-        )
+        with mne.use_log_level("error"):  # `verbose` lets a remark on `seed` through
+            _, cells, _, null = mne.stats.permutation_cluster_1samp_test(
+                values.copy(),
+                threshold,
+                n_permutations,
+                tail=2 - sides,
+                stat_fun=t_values,
+                adjacency=adjacency,
+                buffer_size=None,
+                seed=make_seed(random_state) % 2**32,
+            )
     # MNE's full list of one-sided flips has the real signs both first and last, and
     # lacks their opposite.
     if sides == 1 and len(null) == 2**n and np.isclose(null[-1], null[0]):

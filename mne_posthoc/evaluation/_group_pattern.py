@@ -1,5 +1,6 @@
 """The mean of a group's patterns, and its cluster test over channels and times."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -17,7 +18,7 @@ from .._text import listing, note
 from .._typing import Array
 from ._adapters import declare
 from ._clusters import ClusterResult, check_cluster_options, one_sample_clusters
-from ._compare import warn_of_doubts
+from ._compare import warn_of_doubts, without_doubts
 from ._samples import crop, warn_of_sizes
 from ._study import Study, records_of
 
@@ -70,7 +71,7 @@ def pattern_cluster_test(
     See Also
     --------
     bootstrap_pattern : Where one participant's pattern is reliable.
-    mne_posthoc.viz.plot_patterns : Draws the result.
+    mne_posthoc.viz.plot_patterns : Draws the result, as ``test``.
 
     Notes
     -----
@@ -136,6 +137,23 @@ def pattern_cluster_test(
         mean.data.copy(),
     )
     return replace(found.result(*about, by=found.t), pattern=mean)
+
+
+def pattern_test_if_possible(
+    study: Study, model: str, target: Any, n_tests: int = 1
+) -> ClusterResult | None:
+    """Run one of so many tests for a figure or report, with Bonferroni's correction.
+
+    None if it could not find anything, or if the patterns do not go together.
+    """
+    if 20 * n_tests > min(2 ** (len(study.get_participants(model)) - 1), 1024):
+        return None
+    with without_doubts(), suppress(ValueError):
+        warnings.filterwarnings("ignore", "No positions")  # the figure says it
+        test = pattern_cluster_test(study, model, target=target)
+        test.clusters["p"] = np.minimum(n_tests * test.clusters["p"], 1)
+        return replace(test, p=np.minimum(n_tests * test.p, 1))
+    return None
 
 
 def _neighbours(info: mne.Info) -> Array:

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from .._arrays._evoked import axis_and_unit
 from .._text import note, span
 from .._typing import Array
-from ..evaluation._group_pattern import mean_pattern
+from ..evaluation import ClusterResult
 from ..io._results._analysis import Results
 from ..viz import plot_pattern_grid
 from ..viz._common import name_ticks, plain_axes
 from ..viz._scores import plot_tuned_values
-from ..viz._side_by_side import Column, draw_side_by_side
+from ..viz._side_by_side import draw_side_by_side, group_columns, with_clusters
 from . import _html
 from ._html import Page
 from ._methods import high_passes
@@ -36,22 +36,34 @@ def add_patterns(page: Page, results: Results) -> None:
     suffixes = {t: "" if t is None else f": {t}" for t in kinds["initial"]}
     for target, suffix in suffixes.items():
         try:
-            columns = [
-                Column(f"{kind.title()} pattern", mean_pattern(own[target]))
-                for kind, own in kinds.items()
-            ]
+            columns = group_columns(results.study, results.model, target)
         except ValueError as error:
             note(f"There is no mean pattern. {error}")
             continue
         caption = "The mean over participants." if results.is_group else None
-        figure = draw_side_by_side(columns, None, None)
+        test = results.pattern_tests.get(target)
+        figure = draw_side_by_side(with_clusters(columns, test), None, None)
         page.draw("Patterns", f"On the scalp{suffix}", figure, caption)
+        if test:
+            page.write("Patterns", f"Test of the mean pattern{suffix}", _say_test(test))
     for target, suffix in suffixes.items() if results.is_group else ():
         for kind in kinds:
             figure = plot_pattern_grid(
                 results.study, results.model, target=target, kind=kind, show=False
             )
             page.draw("Patterns", f"Each participant, {kind}{suffix}", figure)
+
+
+def _say_test(test: ClusterResult) -> str:
+    """Give the outcome of a pattern's test, and list its largest clusters."""
+    verdict = "differs from zero" if test.mask.any() else "may be zero throughout"
+    text = (
+        f"The mean initial pattern {verdict} (p = {test.p.min():.2g}, corrected for "
+        "all channels, times and classes). Dots and bars mark any cluster with "
+        "p ≤ 0.05. Its edges do not show where or when the effect begins."
+    )
+    table = test.clusters.drop(columns="difference").head(5).round(3)
+    return _html.paragraph(text) + _html.table(table) * bool(len(table))
 
 
 def _reading(results: Results, *, is_modified: bool) -> list[str]:

@@ -72,6 +72,10 @@ def write_methods(results: Results) -> tuple[str, list[str]]:
         _validation(results),
         _statistics(results),
         say_over_time(results),
+        "The mean initial pattern was tested by a two-sided cluster test on sign flips "
+        "over participants (Maris & Oostenveld, 2007), with neighbouring channels and "
+        "times joined at p < 0.05, and Bonferroni's correction for several patterns."
+        * bool(results.pattern_tests),
         say_transfer(results),
         f"We used mne-posthoc {__version__}, MNE-Python {mne.__version__} (Gramfort et "
         f"al., 2013) and scikit-learn {sklearn.__version__} (Pedregosa et al., 2011).",

@@ -18,7 +18,8 @@ _SECTION = "Over time"
 _READING = (
     "Each score comes from one sample of the left-out epochs.",
     "The first time above chance, or the edge of a cluster, is not an onset. It comes "
-    "earlier with more data, and filters move it.",
+    "earlier with more data, and filters move it. For a group, peak_latency gives the "
+    "time of the peak with an interval.",
 )
 
 
@@ -38,7 +39,7 @@ def add_time_courses(page: Page, results: Results) -> None:
         caption = (
             f"The band is the 95 % interval over {over}, which is not corrected for "
             f"the number of times. {_say_marks(test, 'Bars below the curve')} Any maps "
-            "show the initial pattern at the peaks."
+            "show the initial pattern at the peaks, and along a long cluster."
         )
         page.draw(_SECTION, f"Time course{suffix}", figure, caption)
         if model in results.records.generalizing:

@@ -137,18 +137,28 @@ class ScalpView:
         return self.weights @ data * self.factor
 
     def draw_row(
-        self, axes: Any, data: Array, titles: Any, limit: float | None = None
+        self,
+        axes: Any,
+        data: Array,
+        titles: Any,
+        limit: float | None = None,
+        mask: Array | None = None,
     ) -> None:
         """Draw a map for each column of values on all channels, and a colour bar."""
         values = self.values(data)
         limit = limit or symmetric_limit(values)
-        for ax, column, title in zip(axes, values.T, titles, strict=True):
-            self.draw(ax, column, limit)
+        for index, (ax, title) in enumerate(zip(axes, titles, strict=True)):
+            self.draw(
+                ax, values[:, index], limit, None if mask is None else mask[:, index]
+            )
             ax.set_title(title, fontsize="medium")
         add_colorbar(axes, limit, self.unit)
 
-    def draw(self, ax: Axes, values: Array, limit: float) -> None:
-        """Draw one value for each point, coloured from -limit to limit."""
+    def draw(
+        self, ax: Axes, values: Array, limit: float, mask: Array | None = None
+    ) -> None:
+        """Draw a value for each point, from -limit to limit; dot masked channels."""
+        dotted = None if mask is None else np.abs(self.weights) @ mask > 0
         if self.on_scalp:
             with mne.use_log_level("error"):
                 mne.viz.plot_topomap(
@@ -158,6 +168,8 @@ class ScalpView:
                     cmap=CMAP,
                     vlim=(-limit, limit),
                     contours=6 if np.ptp(values) > 0.1 * limit else 0,
+                    mask=dotted,
+                    mask_params={"markersize": 4, "markeredgewidth": 0.5},
                     show=False,
                 )
             return
@@ -165,6 +177,8 @@ class ScalpView:
         ax.bar(
             range(len(values)), values, color=colours, edgecolor="0.4", linewidth=0.3
         )
+        if dotted is not None:
+            ax.plot(np.flatnonzero(dotted), values[dotted], "ko", mfc="w", markersize=4)
         name_ticks(ax.xaxis, self.info["ch_names"], 10, rotation=90)
         ax.set_ylim(-1.05 * limit, 1.05 * limit)
         ax.tick_params(axis="y", labelsize="x-small")
@@ -291,6 +305,17 @@ def nearest_samples(
             f"times must {allowed} from {first:.3g} to {last:.3g} s, got {times!r}."
         )
     return np.abs(known - wanted[:, None]).argmin(axis=1)
+
+
+def spread_over_clusters(chosen: Any, strength: Array, is_inside: Array) -> Array:
+    """Add the strongest samples of clusters that are far from any map, up to five."""
+    chosen, index = list(chosen), np.arange(len(strength))
+    while len(chosen) < 5:
+        gaps = np.abs(index[:, None] - chosen).min(axis=1)
+        if not len(free := index[is_inside & (gaps > max(len(index) // 8, 1))]):
+            break
+        chosen.append(free[strength[free].argmax()])
+    return np.sort(chosen)
 
 
 def draw_chance(ax: Axes, level: float, label: str | None = "Chance") -> None:

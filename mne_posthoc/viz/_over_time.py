@@ -29,6 +29,7 @@ from ._common import (
     finish,
     get_axes,
     nearest_samples,
+    spread_over_clusters,
     symmetric_limit,
 )
 
@@ -91,7 +92,8 @@ def plot_time_course(
     times : "peaks" | float | array-like | None
         The times of the scalp maps, in seconds. "peaks" takes the highest score, and
         up to two more peaks that are significant or, without a test, have their
-        interval above chance. None draws no maps.
+        interval above chance. In a new figure, a long cluster gets more, up to five
+        maps in all. None draws no maps.
     target : str | int | None
         The class to map, if there are more than two. None takes the first.
     axes : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
@@ -128,12 +130,14 @@ def plot_time_course(
     chance = records.chance(names[0])
     at_peaks = isinstance(times, str) and times == "peaks"
     if at_peaks:
-        is_clear = _band(study, names[0])[0] > chance
+        is_clear, is_tested = _band(study, names[0])[0] > chance, False
         for own in marks:
             if not (own.against or own.participant) and own.model in (None, names[0]):
-                is_clear = np.isin(own_times, own.times[own.mask])
-        times = own_times[_peaks(scores.mean(axis=0), chance, is_clear)]
-        times = None if isinstance(axes, Axes) else times
+                is_clear, is_tested = np.isin(own_times, own.times[own.mask]), True
+        peaks = _peaks(scores.mean(axis=0), chance, is_clear)
+        if is_tested and axes is None:
+            peaks = spread_over_clusters(peaks, scores.mean(axis=0), is_clear)
+        times = None if isinstance(axes, Axes) else own_times[peaks]
     pattern = None if times is None else _pattern(study, names[0], target, at_peaks)
     chosen: Any = []
     if pattern is not None:

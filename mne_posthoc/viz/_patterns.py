@@ -1,6 +1,7 @@
 """Figures of patterns: before and after the priors, beside the filter, in a group."""
 
 import re
+from functools import partial
 from typing import Any
 
 import mne
@@ -14,8 +15,13 @@ from .._stats._metrics import score
 from .._text import listing
 from ..decoding import LatentGPClassifier
 from ..evaluation._adapters import declare, pattern_kinds
-from ..evaluation._group_pattern import common_axis, name_patterns
-from ..evaluation._study import Study
+from ..evaluation._group_pattern import (
+    common_axis,
+    mean_pattern,
+    name_patterns,
+    pattern_test_if_possible,
+)
+from ..evaluation._study import Study, records_of
 from ._common import (
     check_time_axis,
     draw_butterfly,
@@ -27,7 +33,13 @@ from ._common import (
     type_title,
     type_unit,
 )
-from ._side_by_side import Column, draw_map_rows, draw_side_by_side
+from ._side_by_side import (
+    Column,
+    draw_map_rows,
+    draw_side_by_side,
+    group_columns,
+    with_clusters,
+)
 
 _BRACKETS = re.compile(r"^.* \((.* - .*)\)$")
 
@@ -39,6 +51,7 @@ def plot_patterns(
     *,
     target: Any = None,
     times: Any = None,
+    test: Any = "auto",
     axes: Any = None,
     show: bool = True,
 ) -> Figure:
@@ -53,17 +66,26 @@ def plot_patterns(
 
     Parameters
     ----------
-    model : estimator
-        A fitted linear model or pipeline. One without priors gets a single column.
-    epochs : mne.Epochs | None
-        The training epochs, if :func:`~mne_posthoc.get_pattern` needs them.
+    model : estimator | Study | mne.Evoked | list of mne.Evoked
+        A fitted linear model or pipeline. One without priors gets a single column. Of a
+        Study or several patterns, the mean is drawn. An Evoked, such as a grand
+        average, is drawn as it is.
+    epochs : mne.Epochs | str | None
+        The training epochs, if :func:`~mne_posthoc.get_pattern` needs them. For a
+        Study, the name of a model; None takes the last that has patterns.
     y : array-like | str | None
         Their targets, if it needs them.
     target : str | int | None
         The class or target, if there are several.
     times : float | list of float | None
         The times of the maps, in seconds. None takes the three highest peaks, or a
-        single peak and a time on each side of it.
+        single peak and a time on each side of it. With significant clusters, a new
+        figure gets more maps along those, up to five in all.
+    test : "auto" | ClusterResult | None
+        The test of the group's initial pattern, whose significant clusters get dots on
+        the maps and a bar below the butterfly. "auto" runs
+        :func:`~mne_posthoc.evaluation.pattern_cluster_test` on a Study of at least six
+        participants.
     axes : list of matplotlib.axes.Axes | None
         For each channel type, its maps row by row and then its butterfly plots.
         Patterns without times have only the maps.
@@ -88,14 +110,24 @@ def plot_patterns(
     >>> epochs, _ = simulate_n400(40, random_state=0)
     >>> figure = plot_patterns(PostHocClassifier().fit(epochs), times=0.4, show=False)
     """
-    names = {"modified": "Pattern"}
-    if "initial" in pattern_kinds(model):
-        names = {"initial": "Initial pattern", "modified": "Modified pattern"}
-    columns = [
-        Column(name, decoding.get_pattern(model, epochs, y=y, target=target, kind=kind))
-        for kind, name in names.items()
-    ]
-    return finish(draw_side_by_side(columns, times, axes), show)
+    is_auto = isinstance(test, str) and test == "auto"
+    test = None if is_auto else test
+    if isinstance(model, Study):
+        records = records_of(model)
+        having = [own for own in records.models if records.patterns(own, "initial")]
+        name = epochs or (having or list(records.models))[-1]
+        columns = group_columns(model, name, target)
+        test = pattern_test_if_possible(model, name, target) if is_auto else test
+    elif isinstance(model, mne.Evoked | dict | list | tuple):
+        given = [model] if isinstance(model, mne.Evoked) else model
+        columns = [Column("Pattern", mean_pattern(name_patterns(given)))]
+    else:
+        names = {"modified": "Pattern"}
+        if "initial" in pattern_kinds(model):
+            names = {"initial": "Initial pattern", "modified": "Modified pattern"}
+        read = partial(decoding.get_pattern, model, epochs, y=y, target=target)
+        columns = [Column(name, read(kind=kind)) for kind, name in names.items()]
+    return finish(draw_side_by_side(with_clusters(columns, test), times, axes), show)
 
 
 def plot_filter_and_pattern(

@@ -1,6 +1,6 @@
 """Patterns beside each other: in columns over time, or in rows along another axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from .._arrays._evoked import axis_and_unit
 from .._text import listing
 from .._typing import Array
-from ..evaluation._group_pattern import common_axis
+from ..evaluation import ClusterResult, Study
+from ..evaluation._group_pattern import common_axis, mean_pattern
 from ._common import (
     ScalpView,
     add_colorbar,
@@ -24,6 +25,7 @@ from ._common import (
     picks_by_type,
     scalp_views,
     spatial_colours,
+    spread_over_clusters,
     symmetric_limit,
     type_title,
     type_unit,
@@ -32,16 +34,61 @@ from ._common import (
 
 @dataclass(frozen=True)
 class Column:
-    """One pattern or filter of a figure. Those in the same unit share their scale."""
+    """One pattern or filter of a figure. Those in the same unit share their scale.
+
+    The mask has the shape of the data, and marks the significant clusters.
+    """
 
     title: str
     evoked: mne.Evoked
     is_filter: bool = False
+    mask: Array | None = None
+
+    def marks(self, samples: Any) -> Array | None:
+        """Return the mask at these samples."""
+        return None if self.mask is None else self.mask[:, samples]
 
     def views(self, *, warn: bool = False) -> list[ScalpView]:
         """Make its maps, in its own unit."""
         unit = axis_and_unit(self.evoked)[1]
         return scalp_views(self.evoked.info, unit, inverse=self.is_filter, warn=warn)
+
+
+def group_columns(study: Study, model: str, target: Any) -> list[Column]:
+    """Average a study's initial patterns, and the modified ones if they differ."""
+    first, last = (
+        Column(
+            f"{kind.title()} pattern",
+            mean_pattern(study.get_patterns(model, target, kind)),
+        )
+        for kind in ("initial", "modified")
+    )
+    return (
+        [first]
+        if np.array_equal(first.evoked.data, last.evoked.data)
+        else [first, last]
+    )
+
+
+def with_clusters(columns: list[Column], test: Any) -> list[Column]:
+    """Mark the clusters of any test in the first column, which may have more times."""
+    if test is None:
+        return columns
+    first, tested = columns[0].evoked, getattr(test, "pattern", None)
+    if isinstance(test, ClusterResult) and tested is not None:
+        times = np.isclose(first.times[:, None], test.times, rtol=0, atol=1e-5).any(
+            axis=1
+        )
+        own = first.data[:, times]
+        if own.shape == tested.data.shape and np.allclose(own, tested.data, atol=0):
+            mask = np.zeros(first.data.shape, bool)
+            mask[:, times] = test.mask
+            found = "clusters, p ≤ 0.05" if mask.any() else "no significant cluster"
+            title = f"{columns[0].title}\n({found})"
+            return [replace(columns[0], title=title, mask=mask), *columns[1:]]
+    raise ValueError(
+        "test must be 'auto', None, or pattern_cluster_test of this pattern."
+    )
 
 
 def draw_side_by_side(columns: list[Column], times: Any, axes: Any) -> Figure:
@@ -51,6 +98,12 @@ def draw_side_by_side(columns: list[Column], times: Any, axes: Any) -> Figure:
     if axis and times is None:
         return draw_map_rows(columns, axes, lead.comment)
     samples = _choose_samples(check_time_axis(lead), times)
+    mask = columns[0].mask
+    if times is None and axes is None and mask is not None and mask.any():
+        strength, is_inside = _strength(columns[0].evoked), mask.max(axis=0)
+        if not is_inside[samples].any():
+            samples = np.append(samples, (strength * is_inside).argmax())
+        samples = spread_over_clusters(samples, strength, is_inside)
     by_type, titles = (
         picks_by_type(lead.info),
         [f"{t:.3g} s" for t in lead.times[samples]],
@@ -70,7 +123,13 @@ def draw_side_by_side(columns: list[Column], times: Any, axes: Any) -> Figure:
                 continue
             view = maps[row]
             limit = symmetric_limit(*(view.values(data[:, samples]) for data in alike))
-            view.draw_row(own, column.evoked.data[:, samples], titles, limit)
+            view.draw_row(
+                own,
+                column.evoked.data[:, samples],
+                titles,
+                limit,
+                column.marks(samples),
+            )
             own[0].set_ylabel(view.title.replace(", ", ",\n"), fontsize="small")
     if axes is None:
         figure.suptitle(lead.comment, parse_math=False)
@@ -114,8 +173,8 @@ def draw_map_rows(
         limit = symmetric_limit(*(values[i] for i in alike))
         for i in alike:
             row, view = panels[i]
-            for ax, column in zip(grid[i], values[i].T, strict=True):
-                view.draw(ax, column, limit)
+            for index, ax in enumerate(grid[i]):
+                view.draw(ax, values[i][:, index], limit, row.marks(index))
             prefix = f"{view.title}, " * (len(by_view) > 1)
             grid[i, 0].set_ylabel(prefix.replace(", ", "\n") + row.title)
         unit = "Power (dB)" if view.unit == "dB" else view.unit
@@ -168,6 +227,9 @@ def _draw_time_courses(
     limit = symmetric_limit(*(data[picks] * factor for data in alike))
     colours = spatial_colours(evoked.info, picks)
     draw_butterfly(ax, evoked.times, evoked.data[picks] * factor, colours, limit)
+    if column.mask is not None:
+        inside = np.where(column.mask[picks].any(axis=0), -limit, np.nan)
+        ax.plot(evoked.times, inside, "ks-", linewidth=3.5, markersize=2.5)
     for time in evoked.times[samples]:
         ax.axvline(time, color="0.3", linestyle=":", linewidth=0.8)
     ax.set(

@@ -16,6 +16,7 @@ from ...evaluation import Study
 from ...evaluation._adapters import declare, is_ours
 from ...evaluation._clusters import cluster_test_if_possible
 from ...evaluation._compare import summary_table
+from ...evaluation._group_pattern import pattern_test_if_possible
 from ...evaluation._records import ModelRecord, Records
 from ...evaluation._study import records_of
 
@@ -173,6 +174,13 @@ class Results:
             except ValueError as error:
                 note(f"There is no cluster test of {model!r}. {error}")
         return {key: test for key, test in tests.items() if test}
+
+    @cached_property
+    def pattern_tests(self) -> dict[Any, Any]:
+        """The possible tests of the mean pattern, by class, corrected for all."""
+        targets = self.records.patterns(self.model, "initial")
+        run = partial(pattern_test_if_possible, self.study, self.model)
+        return {own: test for own in targets if (test := run(own, len(targets)))}
 
 
 def choose_models(
