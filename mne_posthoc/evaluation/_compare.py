@@ -314,7 +314,7 @@ def compare_studies(
     0  5       0.126
     """
     check_confidence(confidence)
-    check_permutations(n_permutations, 2)
+    check_permutations(n_permutations)
     shared: list[Any] = []
     if model is None and isinstance(study, Study) and isinstance(against, Study):
         shared = [
