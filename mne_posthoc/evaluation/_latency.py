@@ -100,12 +100,11 @@ def peak_latency(
         tops = np.flatnonzero(mean >= mean.max() - margin)  # several, at a ceiling
         means = (drawn if paired is False else shares[0]) @ own.scores
         peaks = times[(means + margin * rng.random(means.shape)).argmax(axis=1)]
-        name = f"{own.label!r}{' in `against`' * bool(rows)}"
-        draws.append(peaks if _has_peak(own, tops, name, rng) else peaks * np.nan)
+        draws.append(peaks if _has_peak(own, tops, rng) else peaks * np.nan)
         rows.append((own.label, len(own.names), times[tops[len(tops) // 2]]))
     if against is not None:
-        label, n = " - ".join(own.label for own in samples), sum(sizes)
-        rows.append((label, n if paired is False else n // 2, rows[0][2] - rows[1][2]))
+        n = sum(sizes) if paired is False else sizes[0]
+        rows.append((samples[0].label, n, rows[0][2] - rows[1][2]))
         draws.append(draws[0] - draws[1])
     index = ["peak", "against", "difference"][: len(rows)]
     table = pd.DataFrame(rows, index, ["model", "n", "latency"])
@@ -124,7 +123,7 @@ def _percentiles(draws: Array, n: int, confidence: float) -> Array:
     return np.quantile(draws, [tail, 1 - tail])
 
 
-def _has_peak(sample: Sample, tops: Array, name: str, rng: Any) -> bool:
+def _has_peak(sample: Sample, tops: Array, rng: Any) -> bool:
     """Tell whether the highest score is more than noise or a slope, and say if not."""
     rises = sample.scores - sample.scores.mean(axis=1, keepdims=True)
     rises = without_negligible(rises, sample.scores)
@@ -136,5 +135,5 @@ def _has_peak(sample: Sample, tops: Array, name: str, rng: Any) -> bool:
         reason = "It is highest at the first or last time. Widen `tmin` and `tmax`."
     else:
         return True
-    note(f"No peak of {name} can be shown, so its latency has no interval. {reason}")
+    note(f"No peak of {sample.label} can be shown, so it has no interval. {reason}")
     return False

@@ -93,6 +93,16 @@ def read_samples(
         else _of_array(own[0], times, n_axes)
         for own in sources
     ]
+    if (
+        times is None
+        and any(window)
+        and not all(isinstance(s, Study) for s, _ in sources)
+    ):
+        raise ValueError("`tmin` and `tmax` are in seconds, so an array needs `times`.")
+    if samples[1:] and samples[0].label == samples[1].label:
+        samples[1] = replace(
+            samples[1], label=f"the other {'condition' if paired else 'group'}"
+        )
     n_axes = min(n_axes, *(own.scores.ndim - 1 for own in samples))
     samples = [_cut(own, n_axes, window, chance) for own in samples]
     one, other = samples[0].times, samples[-1].times

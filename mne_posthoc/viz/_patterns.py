@@ -15,6 +15,7 @@ from .._stats._metrics import score
 from .._text import listing
 from ..decoding import LatentGPClassifier
 from ..evaluation._adapters import declare, pattern_kinds
+from ..evaluation._clusters import ClusterResult
 from ..evaluation._group_pattern import (
     common_axis,
     mean_pattern,
@@ -66,10 +67,10 @@ def plot_patterns(
 
     Parameters
     ----------
-    model : estimator | Study | mne.Evoked | list of mne.Evoked
+    model : estimator | Study | mne.Evoked | list of mne.Evoked | ClusterResult
         A fitted linear model or pipeline. One without priors gets a single column. Of a
         Study or several patterns, the mean is drawn. An Evoked, such as a grand
-        average, is drawn as it is.
+        average, is drawn as it is, and so is the pattern of a test.
     epochs : mne.Epochs | str | None
         The training epochs, if :func:`~mne_posthoc.get_pattern` needs them. For a
         Study, the name of a model; None takes the last that has patterns.
@@ -112,10 +113,12 @@ def plot_patterns(
     """
     is_auto = isinstance(test, str) and test == "auto"
     test = None if is_auto else test
+    if isinstance(model, ClusterResult) and model.pattern is not None:
+        model, test = model.pattern, model
     if isinstance(model, Study):
         records = records_of(model)
         having = [own for own in records.models if records.patterns(own, "initial")]
-        name = epochs or (having or list(records.models))[-1]
+        name = epochs if isinstance(epochs, str) else (having or [*records.models])[-1]
         columns = group_columns(model, name, target)
         test = pattern_test_if_possible(model, name, target) if is_auto else test
     elif isinstance(model, mne.Evoked | dict | list | tuple):

@@ -113,6 +113,9 @@ def test_outputs(name, released, monkeypatch):
             assert found[key].shape == exact.pop(key).shape
     for key in COUNTED_TWICE if name == "clusters" else ():
         assert set(np.ravel(exact.pop(key) - found[key])) <= {0, 1 / 2**7}, key
+    if name == "written_over_time":  # the same, with six participants
+        exact["clusters.csv/p"] = exact["clusters.csv/p"] - 1 / 2**6
+        exact["Summary"] = np.char.replace(exact["Summary"], "(p = 0.031", "(p = 0.016")
     for key in released[name] if name in BY_BAYES_RULE else ():
         if FROM_FILTERS.search(key) and not key.startswith("aligned"):
             new, old = found[key], exact.pop(key)

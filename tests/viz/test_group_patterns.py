@@ -37,6 +37,7 @@ def test_a_study_is_drawn_as_its_grand_average_with_clusters(study):
     figure = plot_patterns(study, test=test, times=0.3)
     assert_allclose(butterfly(figure), 1e6 * mean.data)
     assert_allclose(butterfly(plot_patterns(mean, times=0.3)), 1e6 * mean.data)
+    assert_allclose(butterfly(plot_patterns(test, times=0.3)), 1e6 * mean.data[:, 8:])
     dots = [line for line in figure.axes[0].lines if line.get_marker() == "o"]
     assert len(dots[0].get_xdata()) == test.mask[:, test.times == 0.3].sum() > 0
     with pytest.raises(ValueError, match="of this pattern"):

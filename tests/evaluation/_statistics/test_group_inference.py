@@ -201,6 +201,7 @@ def test_what_differs_between_studies_is_said(studies):
         (np.ones((8, 5)), {}, "Pass chance"),
         (np.ones((8, 3, 5)), {"chance": 0}, "must have the shape"),
         (np.ones((8, 5)), {"chance": 0, "times": np.arange(8)}, "participants first"),
+        (np.ones((8, 5)), {"chance": 0, "tmin": 0.1}, "needs `times`"),
         ([[1, 2], [np.nan, 2]], {"chance": 0}, "rows 1 hold NaN"),
         (np.ones((8, 5)), {"against": np.ones((7, 5)), "paired": True}, "row by row"),
         (np.ones((8, 5)), {"chance": 0, "paired": False}, "needs a second"),
