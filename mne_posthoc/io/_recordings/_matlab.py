@@ -4,6 +4,7 @@ import re
 import struct
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -318,15 +319,22 @@ def _set_positions(path: Path, content: dict[str, Any], info: mne.Info) -> None:
             continue
         by_size = 10 ** np.round(np.log10(0.1 / np.nanmedian(radii[radii > 0])))
         unit = {"m": 1, "cm": 1e-2, "mm": 1e-3}.get(_as_name(own.get("unit")), by_size)
-        places = found[0] * float(unit)
-        if _has_nose_along_x(path, own, names, places):
-            places = places[:, [1, 0, 2]] * [-1, 1, 1]
-        by_name = dict(zip(names, places, strict=True))
-        if eeg := {n: by_name[n] for n in names_of(info, ["eeg"]) if n in by_name}:
+        # As in MNE: the place, and three axes. One stays NaN, as no coil is known.
+        loc = np.full((len(names), 4, 3), np.nan)
+        loc[:, 0] = found[0] * float(unit)
+        with suppress(KeyError, TypeError, ValueError):  # the coils may be absent
+            ways = own["tra"] @ own["coilpos"]  # along which a gradient is measured
+            loc[:, 1] = ways / np.linalg.norm(ways, axis=1, keepdims=True).clip(1e-30)
+            loc[:, 3] = own["chanori"]
+        if _has_nose_along_x(path, own, names, loc[:, 0]):
+            loc = loc[..., [1, 0, 2]] * [-1, 1, 1]
+        by_name = dict(zip(names, loc.reshape(-1, 12), strict=True))
+        for channel, kind in zip(info["chs"], info.get_channel_types(), strict=True):
+            if kind != "grad" or np.isfinite(loc[:, 1]).any():
+                channel["loc"][:] = by_name.get(channel["ch_name"], channel["loc"])
+        if eeg := {n: by_name[n][:3] for n in names_of(info, ["eeg"]) if n in by_name}:
             montage = mne.channels.make_dig_montage(eeg, coord_frame="head")
             info.set_montage(montage, on_missing="ignore", verbose="error")
-        for channel in info["chs"]:
-            channel["loc"][:3] = by_name.get(channel["ch_name"], channel["loc"][:3])
 
 
 def _has_nose_along_x(

@@ -337,7 +337,10 @@ def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     """Read the samples, their time stamps and their markers."""
     text = _with_names(decode_text(path, path.read_bytes(), reading.encoding)[0])
     layout = _find_header(text)
-    assert layout is not None
+    if layout is None:
+        raise Unreadable(
+            f"{path} has odd letters in its column names. Type them again."
+        )
     frame = _read_rows(path, text, layout)
     names = {index: layout.names[index] for index in frame}
     times = [index for index, name in names.items() if _TIME.fullmatch(name)]
@@ -373,20 +376,21 @@ def read_headband(path: Path, reading: ReadingOptions) -> Recording:
     raw = mne.io.RawArray(data[:, is_sample], info)
     samples = np.maximum(np.cumsum(is_sample) - 1, 0)[texts.index.to_numpy(int)]
     events = Events("the marker column", samples, texts, origins=origins.map(names))
-    if times and {"Event Id", "Event Date"} <= set(names.values()):
-        events = _openvibe_events(frame.rename(columns=names), clock)
+    by_name = {fold(name): frame[index] for index, name in names.items()}
+    if times and {"event id", "event date"} <= set(by_name):
+        events = _openvibe_events(pd.DataFrame(by_name), frame[times[0]], clock)
     mark_events(raw, events, clock.gaps)
     guesses = dict.fromkeys(level, TypeGuess("misc", "values that seldom change"))
     return Recording(raw, "text with a row for each sample", events, guesses=guesses)
 
 
-def _openvibe_events(frame: pd.DataFrame, clock: _Clock) -> Events:
+def _openvibe_events(frame: pd.DataFrame, stamps: pd.Series, clock: _Clock) -> Events:
     """List OpenViBE's events. A row may have several, as in 32000:32010."""
-    cells = frame[["Event Id", "Event Date"]].dropna()
+    cells = frame[["event id", "event date"]].dropna()
     cells = cells.map(lambda cell: as_text(cell).split(":")).explode(list(cells))
-    times = _as_numbers(cells["Event Date"].reset_index(drop=True))[0]
-    samples = clock.to_samples(times - _as_numbers(frame.iloc[:1, 0])[0])
-    events = Events("the marker column", samples, cells["Event Id"])
+    times = _as_numbers(cells["event date"].reset_index(drop=True))[0]
+    samples = clock.to_samples(times - _as_numbers(stamps[:1])[0])
+    events = Events("the marker column", samples, cells["event id"])
     return events.take(np.argsort(times, kind="stable"))
 
 

@@ -341,7 +341,7 @@ def _below_header(
         )
     # Files that were joined end to end repeat their header.
     body = [row for row in rows[start + 1 :] if len(header) == 1 or row[1] != header]
-    if "ExperimentName" in header:  # E-Prime's word for an empty cell
+    if "experimentname" in map(fold, header):  # E-Prime's word for an empty cell
         body = [(n, trim("" if c == "NULL" else c for c in row)) for n, row in body]
     while body and not body[-1][1]:
         body.pop()

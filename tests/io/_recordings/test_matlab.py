@@ -299,6 +299,13 @@ def test_files_that_fieldtrip_wrote(lab, data_dir):
     found = lab.read(data_dir / "lab_files" / "fieldtrip_neuromag_epochs.mat")
     for kind, size in {"grad": 5e-12, "mag": 3e-13, "eeg": 2e-5}.items():
         assert size / 3 < np.median(np.abs(found.get_data(kind))) < 3 * size
+    # The same system as MNE reads it, but in the frame of the device
+    original = mne.io.read_info(data_dir / "meg_sample_parts" / "sample-ave.fif.gz")
+    for name in ("MEG 0113", "MEG 0112", "MEG 2233"):
+        own, right = (i["chs"][i.ch_names.index(name)] for i in (found.info, original))
+        for axis in (slice(3, 6), slice(9, 12)):
+            turned = original["dev_head_t"]["trans"][:3, :3] @ right["loc"][axis]
+            assert own["loc"][axis] @ turned > 0.99
     found = lab.read(data_dir / "lab_files" / "fieldtrip_ctf_epochs.mat")
     assert found.get_channel_types().count("mag") == 271
     left_front = found.info["chs"][found.ch_names.index("MLF25")]["loc"]
