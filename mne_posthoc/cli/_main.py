@@ -46,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _stop_on_terminate():
             module = f"._{options.command.replace('-', '_')}"
             run = importlib.import_module(module, __package__).run
+            if options.command == "sys-info":  # which must work if NumPy is broken
+                return run(options)
             from .._threads import limit_threads
 
             return limit_threads(run)(options)

@@ -311,7 +311,7 @@ def _kind_of(name: str, stated: str, in_grad: bool) -> str:
 def _set_positions(path: Path, content: dict[str, Any], info: mne.Info) -> None:
     """Take the positions of ``elec`` and ``grad``, in metres with the nose along y."""
     elec, grad = (_as_struct(content.get(key)) for key in ("elec", "grad"))
-    for own in ({"coordsys": grad.get("coordsys")} | elec, grad):
+    for own in ({"coordsys": grad.get("coordsys", "")} | elec, grad):
         names = list(map(_as_name, _as_items(own.get("label"))))
         lists = (own.get(key, ()) for key in ("chanpos", "elecpos", "pnt"))
         found = [np.reshape(p, (-1, 3)) for p in lists if np.size(p) == 3 * len(names)]
