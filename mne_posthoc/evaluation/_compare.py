@@ -362,7 +362,8 @@ def warn_of_doubts(study: Study, names: list[str]) -> None:
         note(
             f"The scores of {listing(doubtful)} may be above chance without any "
             "effect, for the reason that evaluate warned of (the order of recording, "
-            "overlap, copies or a noisier class). This test cannot tell the two apart."
+            "overlap, copies, a noisier class or an odd channel). This test cannot "
+            "tell the two apart."
         )
 
 

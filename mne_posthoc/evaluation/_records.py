@@ -41,6 +41,7 @@ class ParticipantRecord:
         The guards' warnings by kind: "order", "overlap", "copies" and "noise".
     caveats : list of str
         Those kinds that may still raise the score. The folds took care of the others.
+        One that names a channel is given in words.
     test_ratio : float
         The number of test epochs for each training epoch, over all folds.
     notes : list of str

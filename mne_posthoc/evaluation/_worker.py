@@ -13,12 +13,14 @@ from .._estimator._declaration import Declaration
 from .._stats._chance import needs_draws
 from .._stats._metrics import Metric
 from .._stats._shuffles import check_noise
+from .._text import listing
 from .._typing import Array
 from ._adapters import declare, describe_cleaning
 from ._cache import Cache, fingerprint
 from ._fold import Fold
 from ._fold_results import CrossValidation, chance_of, sum_up
 from ._guards._folds import OuterFolds, plan_folds
+from ._guards._lone_channel import find_lone_channels
 from ._models import KeyedPipeline
 from ._parallel import Failure, attempt, noting, run_all
 from ._participants import Participant, load
@@ -212,6 +214,7 @@ def cross_validate(
             outcome.models[name] = model
         outcome.results[name] = result
         outcome.notes += result.notes
+    _check_channels(participant, outcome.record, list(outcome.results.values()))
     return outcome
 
 
@@ -222,6 +225,28 @@ def _check_noise(participant: Participant, metric: Metric, plan: OuterFolds) -> 
         for finding in check_noise(participant.signals, participant.y, True, any_class):
             plan.findings["noise"] = finding
             plan.caveats.append("noise")
+
+
+def _check_channels(
+    participant: Participant, record: ParticipantRecord, results: list[ModelResult]
+) -> None:
+    """Add a finding if a high score may rest on a channel that is unlike the others."""
+    used: set[str] = set()
+    for own in results:
+        # A fifth of the way from chance to the best score, which is 0 for a loss.
+        if not own.validation.scores.max() < 0.8 * own.chance + 0.2 * (own.chance >= 0):
+            patterns = own.patterns.get("modified") or {None: participant.epochs}
+            used.update(*(pattern.ch_names for pattern in patterns.values()))
+    if used and (names := [n for n in find_lone_channels(participant) if n in used]):
+        cause = (
+            f"the score may rest on the channel {listing(names)}, which tells the "
+            "target far better than the other channels and does not behave like them"
+        )
+        record.caveats.append(cause)
+        record.findings["channel"] = (
+            f"T{cause[1:]}. If it is a trigger, another sensor or a muscle, give it "
+            "its true channel type or mark it as bad, and decode again."
+        )
 
 
 def _describe(participant: Participant, plan: OuterFolds) -> ParticipantRecord:

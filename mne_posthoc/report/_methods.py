@@ -150,7 +150,9 @@ def caveats(results: Results) -> list[str]:
         "without any difference in the mean",
     }
     sentences = []
-    for kind, cause in causes.items():
+    # A caveat that names a channel comes in its own words.
+    found = [kind for a in results.records.participants.values() for kind in a.caveats]
+    for kind, cause in (dict(zip(found, found, strict=True)) | causes).items():
         if who := [
             n for n, a in results.records.participants.items() if kind in a.caveats
         ]:

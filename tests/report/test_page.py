@@ -99,6 +99,15 @@ def test_a_model_without_patterns_with_another_scorer(small, words, tmp_path):
     }
 
 
+def test_a_score_that_rests_on_a_trigger_gets_no_claim(small, words):
+    epochs = small(n=40)
+    epochs.get_data(copy=False)[:, 1] = 1e-6 * epochs.events[:, 2:]
+    cause = f"may rest on the channel {epochs.ch_names[1]},"
+    with pytest.warns(RuntimeWarning, match=cause):
+        study = evaluate(epochs, LogisticRegression(C=1e14), **QUICK)
+    assert f"an effect of the target. Here the score {cause}" in words(study)
+
+
 def test_classes_in_the_order_of_recording_get_no_claim(small, words):
     epochs = small(n=40)
     y = np.sort(epochs.events[:, 2])
