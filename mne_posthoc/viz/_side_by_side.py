@@ -232,9 +232,8 @@ def _draw_time_courses(
         ax.plot(evoked.times, inside, "ks-", linewidth=3.5, markersize=2.5)
     for time in evoked.times[samples]:
         ax.axvline(time, color="0.3", linestyle=":", linewidth=0.8)
-    ax.set(
-        title=column.title, xlabel="Time (s)", ylabel=f"{type_title(ch_type)} ({unit})"
-    )
+    ax.set_title(column.title.replace("\n", " "))  # or the columns differ in height
+    ax.set(xlabel="Time (s)", ylabel=f"{type_title(ch_type)} ({unit})")
 
 
 def _choose_samples(lead: mne.Evoked, times: Any) -> Array:
