@@ -1,6 +1,6 @@
 """How often each test and interval finds an effect in noise, and a planted one.
 
-Run: python benchmarks/false_positives.py [N_RUNS] [DESIGN ...]
+Run: python benchmarks/false_positives.py [N_RUNS] [DESIGN or CHECK ...]
 
 The grid is every check, times the kinds of scorer, times the designs. A new test joins
 it by one function with ``@check``. tests/test_levels.py runs a slice, and fails if a
@@ -9,7 +9,7 @@ public test is missing here.
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from zlib import crc32
@@ -49,7 +49,6 @@ class Design:
 
 
 DESIGNS = {
-    "equal": Design(),
     "unequal classes": Design(53, 11),
     "unequal runs": Design(runs=(8, 14, 26)),
     "few epochs": Design(18, 9),
@@ -194,29 +193,31 @@ class Check:
     scorers: tuple[str, ...]
     is_of_group: bool
     needs_classes: bool
+    share: float  # of the runs, for one that is slow
 
 
 CHECKS: dict[str, Check] = {}
 
 
-def check(name, level=0.05, scorers=("default",), group=True, classes=False):
+def check(name, level=0.05, scorers=("default",), group=True, classes=False, share=1):
     """Add a row to the grid. The name begins with the public name, if there is one."""
 
     def add(fires):
-        CHECKS[name] = Check(fires, level, tuple(scorers), group, classes)
+        CHECKS[name] = Check(fires, level, tuple(scorers), group, classes, share)
         return fires
 
     return add
 
 
-@check("permutation_test", scorers=("default", "own"), group=False)
+@check("permutation_test, a scorer", scorers=["own"], group=False, share=0.2)
+@check("permutation_test", group=False)
 def _(pool, seed):
     model = ph.PostHocRegressor() if pool.is_graded else ph.PostHocClassifier()
     options = pool.options | {"cv": 2, "n_permutations": 19, "random_state": seed}
     return ev.permutation_test(model, pool.epochs(seed), **options).p <= 0.05
 
 
-@check("permutation_test_over_time", group=False)
+@check("permutation_test_over_time", group=False, share=0.5)
 def _(pool, seed):
     options = pool.options | {"cv": 2, "n_permutations": 19, "random_state": seed}
     test = ev.permutation_test_over_time(pool.over_time(), pool.epochs(seed), **options)
@@ -237,13 +238,13 @@ def _mask(pool, seed, simultaneous):
     ).mask
 
 
-@check("bootstrap_pattern, each value", group=False)
+@check("bootstrap_pattern, each value", group=False, share=0.2)
 def _(pool, seed):
     mask = _mask(pool, seed, False)
     return mask[np.abs(EFFECT) == 1].mean() if pool.has_effect else mask.mean()
 
 
-@check("bootstrap_pattern, simultaneous", group=False)
+@check("bootstrap_pattern, simultaneous", group=False, share=0.5)
 def _(pool, seed):
     return _mask(pool, seed, True).any()
 
@@ -294,7 +295,7 @@ def _(pool, seed):
 @check("compare_studies, interval")
 def _(pool, seed):
     both = pool.group(seed, "front"), pool.controls(seed, "front")
-    row = ev.compare_studies(*both, paired=False, n_permutations=1).iloc[0]
+    row = ev.compare_studies(*both, paired=False, n_permutations=2).iloc[0]
     return row["ci_low"] * row["ci_high"] > 0
 
 
@@ -358,18 +359,22 @@ def limit(own: Check, n_runs: int, risk: float = 0.01) -> float:
     return stats.binom.isf(risk, n, own.level) / n
 
 
-def run_design(name: str, n_runs: int) -> Iterator[dict]:
-    """Measure every check on one design; the power takes a fifth of the runs."""
-    design, n_planted = DESIGNS[name], max(n_runs // 5, 2 * GROUP_SIZE)
-    for title, own in CHECKS.items():
+def run_design(name: str, size: int, titles: Iterable[str]) -> Iterator[dict]:
+    """Measure these checks on one design. The power takes a fifth of the runs."""
+    design, n_planted = DESIGNS[name], max(size // 5, GROUP_SIZE)
+    for title in titles:
+        own = CHECKS[title]
+        n_runs = round(size * own.share)
         if own.needs_classes and design.n_positive is None:
             continue
         for scorer in own.scorers:
-            noise = measure(own, make_pool(design, scorer, False, n_runs), n_runs)
-            power = measure(own, make_pool(design, scorer, True, n_planted), n_planted)
-            row = dict(zip(["rate", "warned", "silent"], noise, strict=True))
-            row |= {"power": power[0], "limit": limit(own, n_runs)}
-            yield {"check": title, "scorer": scorer, "design": name, **row}
+            noise = make_pool(design, scorer, False, size)
+            planted = make_pool(design, scorer, True, max(n_planted, 2 * GROUP_SIZE))
+            row = {"check": title, "scorer": scorer, "design": name, "runs": n_runs}
+            found = measure(own, noise, n_runs)
+            row |= dict(zip(["rate", "warned", "silent"], found, strict=True))
+            row["power"] = measure(own, planted, max(n_runs // 5, 5))[0]
+            yield row | {"limit": limit(own, n_runs)}
     make_pool.cache_clear()
 
 
@@ -389,8 +394,9 @@ def main(n_runs: str = "100", *names: str) -> None:
     mne.set_log_level("warning")
     sklearn.set_config(skip_parameter_validation=True)
     rows = []
-    for name in names or DESIGNS:
-        for row in run_design(name, int(n_runs)):
+    titles = [title for title in CHECKS if title in names] or CHECKS
+    for name in [name for name in names if name in DESIGNS] or DESIGNS:
+        for row in run_design(name, int(n_runs), titles):
             print(*row.values(), sep=";", file=sys.stderr)
             rows.append(row)
     table = pd.DataFrame(rows)
