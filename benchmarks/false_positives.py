@@ -10,8 +10,10 @@ public test is missing here.
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from itertools import chain
+from typing import Any
 from zlib import crc32
 
 import mne
@@ -29,7 +31,8 @@ from mne_posthoc.evaluation._compare import score_table
 from mne_posthoc.features import EpochsVectorizer
 
 FRONT, BACK = ["Fz", "Cz"], ["Pz", "Oz"]
-INFO = mne.create_info(FRONT + BACK, 20.0, "eeg").set_montage("easycap-M1")
+INFO = mne.create_info(FRONT + BACK, 20.0, "eeg")
+MONTAGE = mne.channels.make_standard_montage("easycap-M1")
 BUMP = np.array([0, 0.3, 1, 1, 0.3, 0])
 EFFECT = np.outer([1, -1, 0, 0], BUMP)  # between two classes, in standard deviations
 GROUP_SIZE = 8
@@ -46,6 +49,7 @@ class Design:
     drift: float = 0.0  # the step of a random walk over the epochs
     streak: int = 1  # so many epochs in a row have one class
     louder: float = 1.0  # the noise of the positive class, or of extreme targets
+    strength: float = field(default=1.0, repr=False)  # of a planted effect
 
 
 DESIGNS = {
@@ -62,7 +66,7 @@ DESIGNS = {
 }
 
 
-def squared_r(model, X, y) -> float:
+def squared_r(model: Any, X: Any, y: np.ndarray) -> float:
     """Stand for a user's scorer whose chance level depends on the size of a fold."""
     output = getattr(model, "decision_function", model.predict)(X)
     return float(np.corrcoef(np.ravel(output), y)[0, 1] ** 2) if np.ptp(output) else 0.0
@@ -77,7 +81,7 @@ SCORERS = {
 }
 
 
-def simulate(design: Design, has_effect: bool, seed: int) -> mne.BaseEpochs:
+def simulate(design: Design, has_effect: bool, seed: int) -> tuple[Any, np.ndarray]:
     """Make one participant, whose noise is smooth in time and shared by channels."""
     rng = np.random.default_rng([crc32(repr(design).encode()), has_effect, seed])
     n, run = design.n_epochs, np.repeat(range(len(design.runs)), design.runs)
@@ -97,9 +101,8 @@ def simulate(design: Design, has_effect: bool, seed: int) -> mne.BaseEpochs:
         data /= np.sqrt(rng.chisquare(design.freedom, (n, 1, 1)) / design.freedom)
     data[louder] *= design.louder
     data += design.drift * rng.normal(size=(n, len(EFFECT), 1)).cumsum(axis=0)
-    data += has_effect * size[:, None, None] * EFFECT
-    metadata = pd.DataFrame({"y": y, "run": run if design.runs else 0})
-    return mne.EpochsArray(1e-6 * data, INFO, metadata=metadata)
+    data += has_effect * design.strength * size[:, None, None] * EFFECT
+    return mne.EpochsArray(1e-6 * data, INFO), y
 
 
 @dataclass(frozen=True)
@@ -119,20 +122,21 @@ class Pool:
     @property
     def options(self) -> dict:
         """The arguments that evaluate and the permutation tests share."""
-        groups = "run" if self.design.runs else None
+        runs = self.design.runs
+        groups = np.repeat(range(len(runs)), runs) if runs else None
         scoring = SCORERS[self.scorer][self.is_graded]
-        return dict(y="y", groups=groups, scoring=scoring, cv=3, progress=False)
+        return dict(groups=groups, scoring=scoring, cv=3, progress=False)
 
-    def epochs(self, seed: int) -> mne.BaseEpochs:
-        """Return one participant."""
+    def person(self, seed: int) -> tuple[Any, np.ndarray]:
+        """Return one participant's epochs and targets."""
         return simulate(self.design, self.has_effect, seed)
 
-    def ridge(self, picks: list[str] | None = None):
+    def ridge(self, picks: list[str] | None = None) -> Any:
         """Return a model of another library."""
         last = (Ridge if self.is_graded else RidgeClassifier)(20.0)
         return make_pipeline(EpochsVectorizer(picks), last)
 
-    def over_time(self):
+    def over_time(self) -> Any:
         """Return the quickest time-resolved model."""
         kind = ph.TimeResolvedRegressor if self.is_graded else ph.TimeResolvedClassifier
         return kind(pattern=None, robust=False)
@@ -143,9 +147,12 @@ class Pool:
         models = {"front": self.ridge(FRONT), "time": self.over_time()}
         if is_default := self.scorer == "default":
             models["back"] = self.ridge(BACK)
-        people = [*map(self.epochs, range(self.size))]
+        people, y = map(list, zip(*map(self.person, range(self.size)), strict=True))
+        options = self.options | {"refit": is_default}
+        if self.design.runs:
+            options["groups"] = [options["groups"]] * self.size
         with warnings.catch_warnings(action="ignore"):  # the tests must say it again
-            return ev.evaluate(people, models, refit=is_default, **self.options)
+            return ev.evaluate(people, models, y, **options)
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
@@ -153,11 +160,15 @@ class Pool:
         return score_table(self.study).query("model == 'front'")
 
     @cached_property
-    def back_to_back(self) -> list[ph.BackToBack]:
-        """Everyone's influence of the target."""
-        model, groups = ph.BackToBack(alpha=1.0, n_splits=2), self.options["groups"]
-        people = map(self.epochs, range(self.size))
-        return [sklearn.clone(model).fit(own, "y", groups) for own in people]
+    def back_to_back(self) -> list[tuple[ph.BackToBack, list]]:
+        """Everyone's influence of the target, with the warnings of the fit."""
+        found = []
+        for seed in range(self.size):
+            model = ph.BackToBack(alpha=1.0, n_splits=2)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                model.fit(*self.person(seed), self.options["groups"])
+            found.append((model, caught))
+        return found
 
     def members(self, seed: int, second: bool = False) -> np.ndarray:
         """Draw a group, or a second one that shares nobody with it."""
@@ -177,8 +188,14 @@ class Pool:
 
     def controls(self, seed: int, model: str) -> ev.Study:
         """Return other participants, who have no effect."""
-        noise = make_pool(self.design, self.scorer, False, self.size)
-        return noise.group(seed, model, second=True)
+        return self.noise.group(seed, model, second=True)
+
+    @property
+    def noise(self) -> "Pool":
+        """The pool without an effect, with enough participants for two groups."""
+        return make_pool(
+            self.design, self.scorer, False, max(self.size, 2 * GROUP_SIZE)
+        )
 
 
 make_pool = cache(Pool)
@@ -189,68 +206,65 @@ class Check:
     """A test or interval. ``fires`` gives the share of its claims that say "effect"."""
 
     fires: Callable[[Pool, int], float]
-    level: float
-    scorers: tuple[str, ...]
-    is_of_group: bool
-    needs_classes: bool
-    share: float  # of the runs, for one that is slow
+    level: float = 0.05
+    scorers: Iterable[str] = ("default",)
+    is_of_group: bool = True
+    needs_classes: bool = False
+    share: float = 1.0  # of the runs, for one that is slow
 
 
 CHECKS: dict[str, Check] = {}
 
 
-def check(name, level=0.05, scorers=("default",), group=True, classes=False, share=1):
-    """Add a row to the grid. The name begins with the public name, if there is one."""
-
-    def add(fires):
-        CHECKS[name] = Check(fires, level, tuple(scorers), group, classes, share)
-        return fires
-
-    return add
+def check(title: str, **settings: Any) -> Callable:
+    """Add a row to the grid. Its title begins with the public name, if there is one."""
+    return lambda fires: CHECKS.setdefault(title, Check(fires, **settings)).fires
 
 
-@check("permutation_test, a scorer", scorers=["own"], group=False, share=0.2)
-@check("permutation_test", group=False)
-def _(pool, seed):
+@check("permutation_test, a scorer", scorers=["mean"], is_of_group=False, share=0.2)
+@check("permutation_test", is_of_group=False)
+def _(pool: Pool, seed: int) -> float:
     model = ph.PostHocRegressor() if pool.is_graded else ph.PostHocClassifier()
     options = pool.options | {"cv": 2, "n_permutations": 19, "random_state": seed}
-    return ev.permutation_test(model, pool.epochs(seed), **options).p <= 0.05
+    return ev.permutation_test(model, *pool.person(seed), **options).p <= 0.05
 
 
-@check("permutation_test_over_time", group=False, share=0.5)
-def _(pool, seed):
+@check("permutation_test_over_time", is_of_group=False, share=0.5)
+def _(pool: Pool, seed: int) -> float:
     options = pool.options | {"cv": 2, "n_permutations": 19, "random_state": seed}
-    test = ev.permutation_test_over_time(pool.over_time(), pool.epochs(seed), **options)
+    test = ev.permutation_test_over_time(
+        pool.over_time(), *pool.person(seed), **options
+    )
     return test.p.min() <= 0.05
 
 
-@check("SlidingDiscriminator", group=False, classes=True)
-def _(pool, seed):
+@check("SlidingDiscriminator", is_of_group=False, needs_classes=True)
+def _(pool: Pool, seed: int) -> float:
     model = ph.SlidingDiscriminator(0.1, n_permutations=99, random_state=seed)
-    model.fit(pool.epochs(seed), "y", pool.options["groups"])
+    model.fit(*pool.person(seed), pool.options["groups"])
     return model.p_values_.min() <= 0.05
 
 
-def _mask(pool, seed, simultaneous):
+def _mask(pool: Pool, seed: int, simultaneous: bool) -> np.ndarray:
     options = {"n_resamples": 20, "progress": False, "random_state": seed}
     return ev.bootstrap_pattern(
-        pool.over_time(), pool.epochs(seed), "y", simultaneous=simultaneous, **options
+        pool.over_time(), *pool.person(seed), simultaneous=simultaneous, **options
     ).mask
 
 
-@check("bootstrap_pattern, each value", group=False, share=0.2)
-def _(pool, seed):
+@check("bootstrap_pattern, each value", is_of_group=False, share=0.2)
+def _(pool: Pool, seed: int) -> float:
     mask = _mask(pool, seed, False)
     return mask[np.abs(EFFECT) == 1].mean() if pool.has_effect else mask.mean()
 
 
-@check("bootstrap_pattern, simultaneous", group=False, share=0.5)
-def _(pool, seed):
+@check("bootstrap_pattern, simultaneous", is_of_group=False, share=0.5)
+def _(pool: Pool, seed: int) -> float:
     return _mask(pool, seed, True).any()
 
 
-@check("interval of one score", level=0.025, scorers=SCORERS, group=False)
-def _(pool, seed):
+@check("interval of one score", level=0.025, scorers=SCORERS, is_of_group=False)
+def _(pool: Pool, seed: int) -> float:
     row = pool.intervals.iloc[seed]
     about = pool.study._records.participants[row["participant"]]
     for kind in about.caveats:
@@ -259,71 +273,70 @@ def _(pool, seed):
 
 
 @check("compare_to_chance", scorers=SCORERS)
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     return ev.compare_to_chance(pool.group(seed, "front"))["p"][0] <= 0.05
 
 
 @check("compare_to_chance, interval", level=0.025)
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     row = ev.compare_to_chance(pool.group(seed, "front"), n_permutations=1).iloc[0]
     return row["ci_low"] > row["chance"]
 
 
 @check("cluster_test", scorers=SCORERS)
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     return ev.cluster_test(pool.group(seed, "time")).mask.any()
 
 
 @check("compare_models")
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     return ev.compare_models(pool.group(seed, "front", "back"))["p"][0] <= 0.05
 
 
 @check("compare_models, interval")
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     row = ev.compare_models(pool.group(seed, "front", "back"), n_permutations=1).iloc[0]
     return row["ci_low"] * row["ci_high"] > 0
 
 
 @check("compare_studies, two groups")
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     both = pool.group(seed, "front"), pool.controls(seed, "front")
     found = ev.compare_studies(*both, paired=False, n_permutations=199)
     return found["p"][0] <= 0.05
 
 
 @check("compare_studies, interval")
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     both = pool.group(seed, "front"), pool.controls(seed, "front")
     row = ev.compare_studies(*both, paired=False, n_permutations=2).iloc[0]
     return row["ci_low"] * row["ci_high"] > 0
 
 
-def _courses(pool, seed):
+def _courses(pool: Pool, seed: int) -> tuple[np.ndarray, ...]:
     both = pool.group(seed, "time"), pool.controls(seed, "time")
     (first, times), (second, _) = (own.get_time_courses() for own in both)
     return first, second, times
 
 
 @check("cluster_test, two groups")
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     first, second, times = _courses(pool, seed)
     options = {"paired": False, "times": times, "n_permutations": 100}
     return ev.cluster_test(first, against=second, **options).mask.any()
 
 
 @check("cluster_test, paired")
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     first, second, times = _courses(pool, seed)
     return ev.cluster_test(first, against=second, paired=True, times=times).mask.any()
 
 
 @check("peak_latency, difference")
-def _(pool, seed):
+def _(pool: Pool, seed: int) -> float:
     # Both groups need a peak. The effect is that one of them comes a sample later.
-    noise = make_pool(pool.design, pool.scorer, False, pool.size)
-    first, second, times = _courses(noise, seed)
-    peak = 0.4 * np.array([0, 0.6, 1, 0.6, 0, 0])
+    first, second, times = _courses(pool.noise, seed)
+    peak = 0.4 * pool.design.strength * np.array([0, 0.6, 1, 0.6, 0, 0])
     first, second = first + np.roll(peak, pool.has_effect), second + peak
     options = {"paired": False, "times": times, "n_resamples": 500}
     row = ev.peak_latency(first, against=second, **options).loc["difference"]
@@ -331,13 +344,17 @@ def _(pool, seed):
 
 
 @check("pattern_cluster_test")
-def _(pool, seed):
-    return ev.pattern_cluster_test(pool.group(seed, "time")).mask.any()
+def _(pool: Pool, seed: int) -> float:
+    patterns = pool.group(seed, "time").get_patterns(kind="initial").values()
+    placed = [own.set_montage(MONTAGE) for own in patterns]  # it would slow the fits
+    return ev.pattern_cluster_test(placed).mask.any()
 
 
 @check("group_influence")
-def _(pool, seed):
-    models = [pool.back_to_back[index] for index in pool.members(seed)]
+def _(pool: Pool, seed: int) -> float:
+    models, said = zip(*(pool.back_to_back[i] for i in pool.members(seed)), strict=True)
+    for warning in chain(*said):
+        warnings.warn(warning.message, stacklevel=1)
     return group_influence(models).p_values.min() <= 0.05
 
 
@@ -389,7 +406,7 @@ def lay_out(table: pd.DataFrame) -> pd.DataFrame:
     return by["cell"].first().unstack(sort=False)
 
 
-def main(n_runs: str = "100", *names: str) -> None:
+def main(n_runs: str = "60", *names: str) -> None:
     """Print each cell as it is measured, then the grid, and the cells that fail."""
     mne.set_log_level("warning")
     sklearn.set_config(skip_parameter_validation=True)

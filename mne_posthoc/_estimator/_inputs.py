@@ -11,11 +11,18 @@ import pandas as pd
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._arrays._epochs import check_length, is_epochs, names_columns, stack_epochs
+from .._arrays._epochs import (
+    EpochsStack,
+    check_length,
+    is_epochs,
+    names_columns,
+    stack_epochs,
+)
 from .._arrays._layout import Layout, data_shape, read_data
 from .._arrays._targets import metadata_columns, resolve_targets
 from .._stats._folds import restrict_splits
-from .._text import listing
+from .._stats._order import find_order, word_order
+from .._text import listing, note
 from .._threads import use_idle_cores
 from .._typing import Array
 from ..linear._coding import (
@@ -146,6 +153,17 @@ class TrainingSet:
         every = np.full(len(self.kept), absent)
         every[self.kept] = values
         return every
+
+    def check_order(self, y: Array, classify: bool, name: str = "target") -> None:
+        """Warn if these values follow the order of recording, before a test of them."""
+        order = np.arange(len(y))
+        if isinstance(self.source, EpochsStack):
+            kept = slice(None) if self.kept is None else self.kept
+            order = np.argsort(self.source.events[kept, 0], kind="stable")
+        groups = None if self.groups is None else self.groups[order]
+        parted = np.diff(order if groups is None else groups) != 0
+        if kind := find_order(y[order], groups, parted, classify=classify):
+            note(word_order(kind, classify, name))
 
     def only(self, kept: Array) -> Self:
         """Keep the flagged epochs of a set that still has all of the source."""

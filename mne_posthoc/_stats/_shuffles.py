@@ -205,7 +205,7 @@ def check_noise(
     power = np.min([np.mean(own[:, live] / usual[live], axis=1) for own in powers], 0)
     # What an epoch adds to the variance of a rank statistic. It is bounded.
     adds = np.arcsin(power / (power + np.median(power)))
-    weights = columns.T > 0 if any_class else leverage[None]
+    weights = columns.T > 0 if any_class and classify else leverage[None]
     inflation = weights @ adds / weights.sum(axis=1) / adds.mean()
     z = correlation(weights.astype(float), adds) * np.sqrt(n - 1)
     if np.any((inflation > _MOST_INFLATION) & (z > _LEAST_Z)):

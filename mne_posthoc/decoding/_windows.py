@@ -468,6 +468,7 @@ class SlidingDiscriminator(WindowModel):
             training.labels, n_permutations, folds, training.groups, self.random_state
         )
         if n_permutations:
+            training.check_order(training.labels, True)
             for doubt in check_noise(training.data, training.labels, True):
                 note(doubt)
         warn_if_high_passed(layout.info)

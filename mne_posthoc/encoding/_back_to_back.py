@@ -297,6 +297,8 @@ class BackToBack(FactorModel):
         matrix.insert(0, INTERCEPT, 1.0)
         check_rank(matrix)
         splits = self._splits(matrix, training.groups, rng)
+        for name in matrix.columns[1:] if self.cv is None else ():
+            training.check_order(matrix[name].to_numpy(), False, f"factor {name!r}")
 
         values = matrix.to_numpy()[:, 1:]
         values = (values - values.mean(axis=0)) / values.std(axis=0)

@@ -187,7 +187,8 @@ def bootstrap_pattern(
         highest = np.quantile(standard.max(axis=1), confidence, method="higher")
         tail = min(tail, np.mean(standard >= highest) / 2)
     # The error is itself uncertain, from few epochs and from few resamples.
-    freedom = 1 / (1 / _freedom(sizes, simultaneous) + 1 / (n_resamples - 1))
+    of_epochs = _freedom(participant, units, sizes, simultaneous)
+    freedom = 1 / (1 / of_epochs + 1 / (n_resamples - 1))
     margin = stats.t.isf(tail, freedom) * error
     return PatternInterval(
         pattern,
@@ -197,15 +198,24 @@ def bootstrap_pattern(
     )
 
 
-def _freedom(sizes: Array, simultaneous: bool) -> float:
-    """Return the degrees of freedom of a pattern's error, for these strata."""
-    if len(sizes) == 1:
-        return float(sizes[0] - 2)
-    # The smallest class decides. The rest helps only if it is as noisy, and the far
-    # tail that all values together need is too sensitive to count on that.
-    fewest = sizes.min()
-    helps = 0 if simultaneous else (fewest / (sizes.sum() - fewest)) ** 2
-    return float((fewest - 1) * (1 + helps))
+def _freedom(participant: Participant, units: Array, sizes: Array, far: bool) -> float:
+    """Return the degrees of freedom of a pattern's error, from the sizes of the strata.
+
+    The far tail, which all values together need, takes more caution.
+    """
+    if len(sizes) > 1:
+        # The smallest class decides. The rest helps a quarter as much if its noise is
+        # a third in amplitude.
+        fewest = sizes.min()
+        helps = (fewest / (sizes.sum() - fewest)) ** 2
+        return float((fewest - 1) * (1 + helps * (0.25 if far else 1)))
+    # A few extreme targets, or long runs, make most of the error (Satterthwaite, 1946).
+    y = participant.y
+    squares = (
+        np.ones(len(y)) if participant.classes is not None else (y - y.mean()) ** 2
+    )
+    shares = np.bincount(units, squares) / squares.sum()
+    return float(np.clip(1 / np.sum(shares**2) - 2 if far else np.inf, 2, sizes[0] - 2))
 
 
 def _units(participant: Participant) -> tuple[Array, list[Array]]:

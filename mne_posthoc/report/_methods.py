@@ -146,7 +146,7 @@ def caveats(results: Results) -> list[str]:
         "the score",
         "copies": "copies of one epoch lay on both sides of a split, which raises the "
         "score",
-        "noise": "one class was noisier than the others, which can raise this score "
+        "noise": "the noise depended on the target, which can raise this score "
         "without any difference in the mean",
     }
     sentences = []

@@ -147,7 +147,8 @@ def test_groups_keep_repeats_from_leaking():
     groups = np.repeat(np.arange(30), 4)
     data, factor = rng.normal(size=(30, 30, 20))[groups], rng.normal(size=30)[groups]
     model = BackToBack(n_splits=4)
-    assert model.fit(data, factor).influence_.mean() > 0.5
+    with pytest.warns(RuntimeWarning, match="'x0' follows the order of recording"):
+        assert model.fit(data, factor).influence_.mean() > 0.5
     assert abs(model.fit(data, factor, groups).influence_.mean()) < 0.15
 
 

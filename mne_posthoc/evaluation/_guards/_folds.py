@@ -16,9 +16,9 @@ from ..._stats._folds import (
     read_cv,
     shuffled_folds,
 )
+from ..._stats._order import find_order, word_order
 from ..._typing import Array
 from .._participants import Participant
-from ._order import find_order
 
 _LINKS = {
     "copies": "Some epochs are copies of each other",
@@ -29,18 +29,6 @@ _CURES = {
     "overlap": "Cut shorter epochs, or pass `cv=BlockFolds()`.",
 }
 _IN_SETS = "drawn from sets of epochs that share samples"
-_DRIFT = (
-    "Slow changes in the recording, such as drift or fatigue, can then look like an "
-    "effect."
-)
-_ORDER = {
-    "trend": "{} the order of recording: early and late epochs differ in {}. "
-    f"{_DRIFT} No choice of folds rules that out, so mention it with the result. If "
-    "the epochs were only sorted after the recording, this does not apply: give them "
-    "their true event samples, or ignore this warning.",
-    "streaks": "{} the order of recording: neighbouring epochs are alike in {}. "
-    f"{_DRIFT} Pass `groups` that keep each block or run together.",
-}
 
 
 @dataclass(frozen=True)
@@ -197,7 +185,4 @@ def _order_finding(
     kind = find_order(
         participant.y[order], groups, parted, classify=classify, by_position=by_position
     )
-    words = (
-        ("The classes follow", "class") if classify else ("The target follows", "value")
-    )
-    return None if kind is None else _ORDER[kind].format(*words)
+    return kind and word_order(kind, classify)

@@ -55,6 +55,7 @@ def test_the_null_is_the_best_window_of_each_permutation(planted, estimator):
     assert model.threshold_ == max(slow)
 
 
+@pytest.mark.filterwarnings("ignore:The classes follow")  # one order does, by chance
 def test_false_alarms_are_corrected_across_windows():
     rng, info = np.random.default_rng(0), mne.create_info(2, 10.0, "eeg")
     epochs, alarms = mne.EpochsArray(rng.normal(size=(30, 2, 8)), info), []

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from sklearn.metrics import cohen_kappa_score
 
-from mne_posthoc.evaluation import BlockFolds, bootstrap_pattern
-from mne_posthoc.evaluation._guards._order import (
+from mne_posthoc._stats._order import (
     _likeness,
     _standard,
     _trend,
     find_order,
 )
+from mne_posthoc.evaluation import BlockFolds, bootstrap_pattern
 from mne_posthoc.evaluation._resampling import prepare
 
 APART = 60 * np.arange(60)

@@ -52,7 +52,7 @@ def test_a_noisier_rare_class_is_pointed_out_by_every_test():
     options = {"cv": 2, "scoring": "f1", "progress": False}
     with pytest.warns(RuntimeWarning, match=said):
         study = evaluate(epochs, RidgeClassifier(), RARE, **options)
-    assert "one class was noisier" in claim(study)
+    assert "the noise depended on the target" in claim(study)
 
 
 def test_only_noise_in_the_epochs_that_count_most_is_pointed_out():

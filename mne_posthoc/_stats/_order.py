@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ..._typing import Array
+from .._typing import Array
 
 # A finding must be large, and be reached by at most four shuffles (p = 0.0005).
 _LEAST_TREND = 0.2
@@ -22,6 +22,25 @@ _MOST_REACHED = 4
 _BATCH = 200
 _LEAST_GROUP_SIZE = 10
 _FEWEST_EPOCHS = 5  # a handful of odd epochs, as in a rare class, has no order
+_DRIFT = (
+    "Slow changes in the recording, such as drift or fatigue, can then look like an "
+    "effect."
+)
+_WARNINGS = {
+    "trend": "{} the order of recording: early and late epochs differ in {}. "
+    f"{_DRIFT} No choice of folds rules that out, so mention it with the result. If "
+    "the epochs were only sorted after the recording, this does not apply: give them "
+    "their true event samples, or ignore this warning.",
+    "streaks": "{} the order of recording: neighbouring epochs are alike in {}. "
+    f"{_DRIFT} Pass `groups` that keep each block or run together.",
+}
+
+
+def word_order(kind: str, classify: bool, name: str = "target") -> str:
+    """Make a warning of what :func:`find_order` found."""
+    if classify:
+        return _WARNINGS[kind].format("The classes follow", "class")
+    return _WARNINGS[kind].format(f"The {name} follows", "value")
 
 
 def find_order(
