@@ -22,12 +22,8 @@ from mne_posthoc import PostHocClassifier
 from mne_posthoc._stats._metrics import are_small, centred_r, score
 from mne_posthoc._stats._order import find_order
 from mne_posthoc.evaluation import compare_to_chance, evaluate
-<<<<<<< HEAD
 from mne_posthoc.evaluation._guards._lone_channel import find_lone_channels
-from mne_posthoc.evaluation._guards._order import find_order
 from mne_posthoc.evaluation._participants import Participant, load
-=======
->>>>>>> e092fdf (Check the order of recording in fit, and widen a regressor's intervals)
 
 
 def order_alarms(n_repeats: int, rng: np.random.Generator) -> None:

@@ -3,6 +3,7 @@
 import importlib.util
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -32,11 +33,13 @@ def test_every_public_test_is_in_the_grid():
 def test_noise_is_no_effect_and_a_planted_one_is(title):
     own = grid.CHECKS[title]
     n_runs = 12 if own.is_of_group else max(round(3 * own.share), 1)
-    planted = grid.make_pool(DESIGN, "default", True, grid.GROUP_SIZE)
-    rate, warned, _ = grid.measure(own, planted.noise, n_runs)
+    # Scores that are all perfect have no interval, so a weaker effect gets a turn too.
+    designs = DESIGN, replace(DESIGN, strength=1.3)
+    pools = [grid.make_pool(one, "default", True, grid.GROUP_SIZE) for one in designs]
+    rate, warned, _ = grid.measure(own, pools[0].noise, n_runs)
     assert rate <= max(grid.limit(own, n_runs, 0.05), 0.25)
     assert not warned
-    assert any(own.fires(planted, seed) > 0.5 for seed in range(4))
+    assert any(own.fires(pool, seed) > 0.5 for pool in pools for seed in range(3))
 
 
 @pytest.mark.parametrize("title", ["compare_to_chance", "cluster_test"])
