@@ -1,4 +1,4 @@
-"""False alarms of the guards and of compare_to_chance, and the bias of r.
+"""False alarms of the guards, and the bias of r.
 
 Run: python benchmarks/guards.py [N_REPEATS]
 
@@ -16,12 +16,12 @@ from dataclasses import replace
 import mne
 import numpy as np
 from _recordings import locate
-from sklearn.linear_model import RidgeClassifier
+from sklearn.linear_model import Ridge
 
 from mne_posthoc import PostHocClassifier
 from mne_posthoc._stats._metrics import are_small, centred_r, score
 from mne_posthoc._stats._order import find_order
-from mne_posthoc.evaluation import compare_to_chance, evaluate
+from mne_posthoc.evaluation import evaluate
 from mne_posthoc.evaluation._guards._lone_channel import find_lone_channels
 from mne_posthoc.evaluation._participants import Participant, load
 
@@ -53,15 +53,13 @@ def bias_of_r(n_repeats: int, rng: np.random.Generator) -> None:
         print(f"Folds of {size}: mean r {plain:.3f}, score {ours:.3f}")
 
 
-def chance_alarms(n_groups: int, rng: np.random.Generator) -> None:
-    """Test groups of eight participants whose epochs are noise."""
-    info, y, found = mne.create_info(4, 100.0, "eeg"), np.arange(24) % 2, []
-    for _ in range(n_groups):
-        group = [mne.EpochsArray(rng.normal(size=(24, 4, 3)), info) for _ in range(8)]
-        options = {"cv": 2, "refit": False, "progress": False}
-        study = evaluate(group, RidgeClassifier(), [y] * 8, **options)
-        found.append(compare_to_chance(study)["p"][0] <= 0.05)
-    print(f"compare_to_chance: p <= 0.05 in {sum(found)} of {n_groups} groups")
+def bias_of_pooling(n_repeats: int, rng: np.random.Generator) -> None:
+    """Score noise by the mean over folds, and by the pooled outputs."""
+    info, y = mne.create_info(6, 100.0, "eeg"), rng.normal(size=(n_repeats, 60))
+    group = [mne.EpochsArray(rng.normal(size=(60, 6, 20)), info) for _ in y]
+    with warnings.catch_warnings(action="ignore"):  # of the order, by chance
+        study = evaluate(group, Ridge(1000.0), [*y], cv=4, refit=False, progress=False)
+    print(study.scores[["score", "pooled"]].agg(["mean", "sem"]).round(3))
 
 
 def real_tasks() -> Iterator[tuple[str, Participant]]:
@@ -134,7 +132,7 @@ def main(n_repeats: int = 1000) -> None:
     rng = np.random.default_rng(0)
     order_alarms(n_repeats, rng)
     bias_of_r(n_repeats, rng)
-    chance_alarms(n_repeats // 5, rng)
+    bias_of_pooling(n_repeats // 5, rng)
 
 
 if __name__ == "__main__":

@@ -272,9 +272,10 @@ def _repeats(steps: Array) -> Iterable[tuple[int, int, int]]:
     for at, own in enumerate(axes):
         points += steps[..., at : last + at].mT @ own
     live = np.flatnonzero(np.abs(points[:, 0]).max(axis=1) > 1e-2)  # not flat
-    found = KDTree(points[live, 0]).query(points[:, 1:], distance_upper_bound=1e-2)[1]
-    first, at = np.nonzero(found < len(live))
-    return zip(first, at + 1, live[found[first, at]], strict=True)
+    tree = KDTree(points[live, 0])
+    found = np.asarray(tree.query(points[:, 1:], distance_upper_bound=1e-2)[1])
+    first, at_sample = np.nonzero(found < len(live))
+    return zip(first, at_sample + 1, live[found[first, at_sample]], strict=True)
 
 
 def neighbours(order: Array) -> Array:
