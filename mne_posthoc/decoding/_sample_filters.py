@@ -15,6 +15,7 @@ from ..linear._calibration import class_scores, target_readout
 from ..linear._coding import Coding
 from ..linear._parameters import PatternChain, SearchSpace
 from ..linear._posterior_pattern import PosteriorBySample
+from ..linear.noise._basis import blocks
 from ..linear.noise._samples import SampleNoise, SharedNoise
 from ._modifications import Modifications
 
@@ -66,8 +67,8 @@ class _SampleFit:
     ) -> None:
         epochs, self._samples = context.data, samples
         fitted = np.tensordot(np.linalg.pinv(design), epochs, 1)
-        for epoch, row in zip(epochs, design, strict=True):
-            epoch -= np.tensordot(row, fitted, 1)
+        for block in blocks(epochs):
+            epochs[block] -= np.tensordot(design[block], fitted, 1)
         self.mean, self.initial = fitted[0], fitted[1:]
         self.pattern = self.initial
         # The part of the targets that the mean does not explain.

@@ -158,7 +158,8 @@ class Components:
             scatter = np.zeros(self._flat.shape[1])
             for block in blocks(self._flat):
                 self._flat[block] -= np.dot(design[block], fitted)
-                scatter += self.weights[block] @ self._flat[block] ** 2
+                # For a block of one long epoch, @ is ten times slower than np.dot.
+                scatter += np.dot(self.weights[block], self._flat[block] ** 2)
             scatter = scatter.reshape(self.rows.shape[1:]) + trace
             if remaining:
                 powers = self._powers(_precision(scatter))
