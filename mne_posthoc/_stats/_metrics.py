@@ -14,7 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from .._typing import Array
-from ._scores import correlation, roc_auc
+from ._scores import OF_TARGETS, correlation, roc_auc
 
 _METHODS = ("predict", "decision_function", "predict_proba")
 
@@ -198,6 +198,13 @@ class Metric:
             return score(y, graded_output(model, X, len(classes)), classes)
         if not isinstance(self.scoring, str):
             return float(self.scoring(model, X, y))
+        # A scorer's checks take milliseconds, and a permutation test calls thousands.
+        if self.scoring in ("accuracy", "balanced_accuracy"):
+            hits = np.ravel(model.predict(X)) == y
+            kinds = np.unique(y) if self.scoring == "balanced_accuracy" else []
+            return float(np.mean([hits[y == kind].mean() for kind in kinds] or hits))
+        if self.scoring == "r2" and y.ndim == 1:
+            return float(OF_TARGETS["r2"](np.ravel(model.predict(X))[None], y[None]))
         if classes is not None and 1 not in classes.tolist():
             # F1 and its kin take 1 as positive. Let that be the class that sorts last.
             responses = responses_of(model, X)

@@ -414,9 +414,9 @@ class PermutationLoop:
     ) -> Iterator[CrossValidation | None]:
         """Score many sets of targets in each fold, which cleans its epochs once."""
         classes, tests = self.participant.classes, [test for _, test in folds]
-        # The mean of each fold's ROC-AUC or r does not depend on the calibration.
+        # The mean of each fold's r, or score of ranks, needs no calibration.
         only_ranks = (
-            self.metric.scoring is None
+            self.metric.scoring in (None, "average_precision")
             and (not are_small(tests) if classes is None else len(classes) == 2)
             and all(
                 self.metric.can_score(y[t], classes) for y in targets for t in tests

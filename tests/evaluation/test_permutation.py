@@ -62,9 +62,10 @@ def assert_equals_a_loop(model, epochs, y, groups=None, cv=2, scoring=None):
         (PostHocRegressor(robust=False, scaling="feature", tmax=0.3), GRADED, {}),
         (PostHocRegressor(), GRADED, {"cv": 4}),  # small folds are pooled
         (PostHocRegressor(), GRADED, {"scoring": "r2"}),
+        (PostHocClassifier(), TWO, {"scoring": "average_precision"}),
         (make_pipeline(Baseline((None, 0.26)), PostHocClassifier()), TWO, {}),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_the_fast_path_equals_a_loop(epochs, model, y, options):
     assert is_cheap(model)
