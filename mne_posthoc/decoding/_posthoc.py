@@ -17,7 +17,7 @@ from .._typing import Array
 from ..covariance import Shrinkage
 from ..linear._base_model import unwrap
 from ..linear._calibration import check_normalizer
-from ..linear._coding import code_components
+from ..linear._coding import code_components, code_targets
 from ..linear._fit import Problem, fit_posthoc
 from ..linear._parameters import is_auto
 from ._adaptation import Adaptation, check_adapt
@@ -52,8 +52,8 @@ PARAMETERS_DOC = """cov : "auto" | covariance modification | None
     tmin, tmax : float | None
         The time window, in seconds.
     objective : "auto" | "pearson" | "logistic" | "squared_error"
-        What the tuner optimises on the left-out outputs at unit gain. "auto" is
-        Pearson's r. "logistic" is for classes only.
+        What the tuner optimises on the left-out outputs at unit gain (but see
+        :ref:`many-outputs`). "auto" is Pearson's r. "logistic" is for classes only.
     cv : int | splitter | None
         The inner splits, on which the parameters are tuned and the outputs calibrated.
         Set them for epochs that overlap or come in blocks. None chooses leave-one-out
@@ -189,8 +189,13 @@ class PostHocModel(TransformerMixin, FilterModel):
         chosen = resolve_auto(
             "posthoc", layout, self.cov, self.pattern, self.robust, has_base
         )
-        if chosen.is_fixed and classes is None:
-            plain_coding = code_components(plain_coding)
+        if classes is None and is_auto(self.normalizer):
+            if chosen.is_fixed:  # it gains by components even with few targets
+                plain_coding = code_components(plain_coding)
+        elif classes is None and len(plain_coding.expand) == training.y[0].size:
+            # Other normalizers are about the targets themselves.
+            targets = training.y.reshape(len(data), -1)
+            plain_coding = code_targets(targets, training.weights)
         robust = chosen.robust
         plain = standardise(
             data, layout, self.scaling, unlabelled, training.weights, robust

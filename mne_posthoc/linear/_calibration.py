@@ -91,7 +91,7 @@ def calibrate(
         coding = coding.weighted(class_weights)
         given = given and given.weighted(class_weights)
     # With more gains than epochs, the other way would overfit and only seem better.
-    only_by_rule = left_out.is_fixed or q**2 > len(outputs)
+    only_by_rule = left_out.is_fixed or left_out.plan.is_crowded(q)
     counts = coding.counts[tested]
     targets = centre(coding.columns[tested], counts)
 
@@ -112,6 +112,11 @@ def calibrate(
             own = own * ((q + 1) / 2) ** 2
         scale, biases = fit_temperature(scores, labels, own)
         loss = own.sum() * log_loss(scale * scores + biases, labels, own)[0]
+        if left_out.is_fixed and q > 1:
+            # That covariance saw the left-out epochs, and lost q degrees of freedom.
+            trust, prior = 1 - q / len(coding.labels), np.log(np.bincount(labels, own))
+            scale *= trust
+            biases = trust * biases + (1 - trust) * (prior - prior.mean())
         return loss, scale * matrix, biases
 
     if q > 1:
@@ -136,24 +141,27 @@ def calibrate(
 def _readings(
     left_out: LeftOut, gain: Array, coding: Coding
 ) -> Iterator[tuple[LeftOut, Array]]:
-    """Yield the gains as they are, and as they would be with only noise in Σ̃."""
+    """Yield the ways to weigh the contrasts of classes, as gains to choose from.
+
+    A covariance that holds the signal evens out clear and unclear contrasts.
+    """
     if left_out.weight is None or coding.labels is None:
         yield left_out, gain
         return
-    plan = left_out.plan
+    plan, whole = left_out.plan, coding.rows.T @ coding.rows
     roots = coding.roots[plan.chosen, 0]
     targets = centre(coding.columns[plan.chosen], roots**2)
     splits = plan.splits(targets, roots)
     # A training set's mean speaks against the classes that were left out of it.
-    left_out = replace(left_out, outputs=left_out.outputs - splits.train_means(targets))
-    yield left_out, gain
+    outputs = left_out.outputs - splits.train_means(targets)
     gains = np.concatenate([left_out.gains, gain[None]])
-    whole = coding.rows.T @ coding.rows
-    scatters = [splits.cross_products(targets, targets), whole[None]]
-    kept = np.eye(len(gain)) - left_out.weight * gains @ np.concatenate(scatters)
+    held = gains @ np.concatenate([splits.cross_products(targets, targets), [whole]])
+    kept = np.eye(len(gain)) - left_out.weight * held
+    ways = [gains, held @ gains]
     if np.linalg.eigvals(kept).real.min() > 1e-10:  # not so for every modified pattern
-        gains = np.linalg.solve(kept, gains)  # Woodbury
-        yield replace(left_out, gains=gains[:-1]), gains[-1]
+        ways.append(np.linalg.solve(kept, gains))  # without the signal, by Woodbury
+    for way in ways:
+        yield replace(left_out, outputs=outputs, gains=way[:-1]), way[-1]
 
 
 def _by_bayes_rule(

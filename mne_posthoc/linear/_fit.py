@@ -110,6 +110,7 @@ def make_tuner(
     objective: str,
     plan: Plan,
     initial: Array | None,
+    readout: Array | None = None,
 ) -> Tuner:
     """Learn the pattern of each inner training set, and set the tuner up."""
     data, coding, chosen = problem.data, problem.coding, plan.chosen
@@ -156,6 +157,7 @@ def make_tuner(
         None
         if initial is None
         else (initial * scale).reshape(1, -1, *problem.scale.shape),
+        readout,
     )
 
 
@@ -172,7 +174,22 @@ def fit_posthoc(
     coding, base, cut = problem.coding, problem.base, len(covariance.parameters)
     rotated = covariance.rotate(problem.rows)
     initial, initial_normalizer = problem.take_apart()
-    set_up = partial(make_tuner, problem, rotated, covariance, chain, space, objective)
+    readout = None
+    is_free_of_scale = normalizer == "auto" and objective != "squared_error"
+    if is_free_of_scale and space.is_free.any() and plan.is_crowded(len(initial)):
+        # At unit gain, so many outputs are too noisy to tune on.
+        scatter = coding.rows.T @ coding.rows
+        readout = scatter if coding.labels is None else np.eye(len(scatter))
+    set_up = partial(
+        make_tuner,
+        problem,
+        rotated,
+        covariance,
+        chain,
+        space,
+        objective,
+        readout=readout,
+    )
     *others, last = _in_parts(plan, problem) if covariance.fixed else [plan]
     found = [_left_out(set_up(part, None)) for part in others]
     tuner = set_up(last, initial)

@@ -57,6 +57,10 @@ class Plan:
             return [1] * len(self.chosen)
         return [len(test) for _, test in self.folds]
 
+    def is_crowded(self, n_patterns: int) -> bool:
+        """Tell whether the gain of so many patterns has more values than outputs."""
+        return n_patterns**2 > len(self.tested)
+
     def splits(self, rows: Array, roots: Array | None = None) -> Splits:
         """Return the splits of rows that begin with the chosen epochs."""
         if self.folds is None:

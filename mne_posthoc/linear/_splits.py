@@ -30,6 +30,11 @@ Backward = Callable[[Array], tuple[Array, Array]]
 _MOST_MEMORY = 4
 
 
+def _inverse(gains: Array, raw: bool) -> Array:
+    """Return what the outputs of each split are multiplied by."""
+    return np.eye(gains.shape[1]) + np.zeros_like(gains) if raw else invert_gain(gains)
+
+
 class LeaveEpochOut:
     """One split for each labelled epoch.
 
@@ -134,13 +139,15 @@ class LeaveEpochOut:
         overlap = np.einsum("iqp,ip->iq", vectors, lone)
         return vectors - overlap[:, :, None] * lone[:, None, :]
 
-    def outputs(self, patterns: Array) -> tuple[Array, Backward]:
+    def outputs(self, patterns: Array, raw: bool = False) -> tuple[Array, Backward]:
         """Compute the left-out outputs at unit gain.
 
         Parameters
         ----------
         patterns : ndarray, shape (n, q, p)
             The patterns learned without each epoch.
+        raw : bool
+            Whether to leave (PᵀΣ̃⁻¹P)⁻¹ out. Only for several patterns.
 
         Returns
         -------
@@ -152,8 +159,9 @@ class LeaveEpochOut:
         data = self.rows[: self.n]
         filters = self.solve(patterns)
         gain = filters @ patterns.transpose(0, 2, 1)
-        inverse_gain, self.gains = invert_gain(gain), gain
+        inverse_gain, self.gains = _inverse(gain, raw), gain
         outputs = np.einsum("iqr,ir->iq", inverse_gain, self.apply(data, filters))
+        passed = np.zeros_like(outputs) if raw else outputs
 
         def backward(gradient: Array) -> tuple[Array, Array]:
             pull = np.einsum("iqr,ir->iq", inverse_gain, gradient)
@@ -162,7 +170,7 @@ class LeaveEpochOut:
             else:
                 residual = self._solved * (self._k / self._slack)[:, None]
             # Σ̃⁻¹ (x - P output): the part of the epoch that the pattern leaves over
-            explained = np.einsum("iq,iqp->ip", outputs, filters)
+            explained = np.einsum("iq,iqp->ip", passed, filters)
             residual -= explained
             if outputs.shape[1] == 1:  # the same, in place
                 at_diagonal = pull[:, 0] @ (filters[:, 0] * residual)
@@ -171,7 +179,7 @@ class LeaveEpochOut:
                 return -at_diagonal, residual[:, None]
             pulled = np.einsum("iq,iqp->ip", pull, filters)
             at_patterns = pull[:, :, None] * residual[:, None, :]
-            at_patterns -= outputs[:, :, None] * pulled[:, None, :]
+            at_patterns -= passed[:, :, None] * pulled[:, None, :]
             return -np.einsum("ip,ip->p", pulled, residual), at_patterns
 
         return outputs, backward
@@ -227,7 +235,7 @@ class BlockwiseLeaveEpochOut(LeaveEpochOut):
         leverage = np.einsum("ij,ij->i", self._inverse, gram)
         self._slack = np.maximum(1 - weight * self._k * leverage, 1e-14)
 
-    def outputs(self, patterns: Array) -> tuple[Array, Backward]:
+    def outputs(self, patterns: Array, raw: bool = False) -> tuple[Array, Backward]:
         """Compute the left-out outputs at unit gain, for (n, 1, p) patterns."""
         own, live, inverse = patterns[:, 0], self._live, self._inverse
         scaled = own * self._per_diagonal
@@ -416,13 +424,15 @@ class LeaveFoldsOut:
         parts = [outputs[self._fold == f] @ one.T for f, one in enumerate(matrices)]
         return np.concatenate(parts)
 
-    def outputs(self, patterns: Array) -> tuple[Array, Backward]:
+    def outputs(self, patterns: Array, raw: bool = False) -> tuple[Array, Backward]:
         """Compute the outputs for the test epochs, at unit gain.
 
         Parameters
         ----------
         patterns : ndarray, shape (n_folds, q, p)
             The patterns learned from each training set.
+        raw : bool
+            Whether to leave the inverse of the gain out.
 
         Returns
         -------
@@ -434,7 +444,7 @@ class LeaveFoldsOut:
         data = self.rows[: self.n]
         filters = self.solve(patterns)
         gain = filters @ patterns.transpose(0, 2, 1)
-        inverse_gain, self.gains = invert_gain(gain), gain
+        inverse_gain, self.gains = _inverse(gain, raw), gain
         outputs = self._each_fold(inverse_gain, self.apply(data, filters))
 
         def backward(gradient: Array) -> tuple[Array, Array]:
@@ -447,7 +457,7 @@ class LeaveFoldsOut:
                 mean = self.roots[test] @ pull[own] / (roots @ roots)
                 np.add.at(mixtures[fold].T, test, pull[own])
                 np.add.at(mixtures[fold].T, train, -roots[:, None] * mean)
-                overlap[fold] = pull[own].T @ outputs[own]
+                overlap[fold] = 0.0 if raw else pull[own].T @ outputs[own]
             pulled = (mixtures.reshape(-1, self.n) @ data).reshape(patterns.shape)
             residual = self.solve(pulled) - overlap @ filters
             at_patterns = residual - overlap.transpose(0, 2, 1) @ filters

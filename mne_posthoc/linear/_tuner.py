@@ -111,6 +111,8 @@ class Tuner:
         Fisher's z.
     whole : ndarray, shape (1, q, *epoch_shape) | None
         The pattern of all epochs, for :meth:`modify_whole`.
+    readout : ndarray, shape (q, q) | None
+        If given, the loss is that of PᵀΣ̃⁻¹x times this, and not at unit gain.
     """
 
     def __init__(
@@ -125,10 +127,11 @@ class Tuner:
         offset: Array | float = 0.0,
         is_correlation: bool = False,
         whole: Array | None = None,
+        readout: Array | None = None,
     ) -> None:
         self.splits, self.covariance, self.chain = splits, covariance, chain
         self.space, self.objective, self.offset = space, objective, offset
-        self._is_correlation = is_correlation
+        self._is_correlation, self._readout = is_correlation, readout
         self._cut = len(covariance.parameters)
         self._is_free = space.is_free[self._cut :]
         self._factorised: Array | None = None
@@ -183,9 +186,13 @@ class Tuner:
         )
         shape = patterns.shape
         patterns = self._into_basis(patterns)
-        outputs, backward = self.splits.outputs(patterns)
-        outputs = outputs + self.offset
-        loss, at_outputs = self.objective(outputs)
+        outputs, backward = self.splits.outputs(patterns, self._readout is not None)
+        if self._readout is None:
+            outputs = outputs + self.offset
+            loss, at_outputs = self.objective(outputs)
+        else:
+            loss, at_outputs = self.objective(outputs @ self._readout)
+            at_outputs = at_outputs @ self._readout.T
         self._latest = (values, loss, outputs)
         if not gradient:
             return loss, outputs
@@ -237,6 +244,9 @@ class Tuner:
                 options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.05},
             ).x
         values = space.values(point)[0]
+        if self._readout is not None:
+            loss, self._readout = self.evaluate(point, False)[0], None
+            return values, loss, self.evaluate(point, False)[1]
         if self._latest is not None and np.array_equal(values, self._latest[0]):
             return self._latest
         return values, *self.evaluate(point, False)

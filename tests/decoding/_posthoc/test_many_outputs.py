@@ -5,13 +5,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import approx_fprime
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
 from sklearn.metrics import log_loss, r2_score, roc_auc_score
+from sklearn.model_selection import LeaveOneOut
 
 from mne_posthoc import PostHocClassifier, PostHocRegressor, TimeResolvedRegressor
 from mne_posthoc.covariance import Shrinkage
 from mne_posthoc.linear._coding import code_components, code_targets
+from mne_posthoc.linear._tuner import Tuner
+from mne_posthoc.patterns import GaussianWindow
 
 SHAPE = (6, 16)
 
@@ -58,6 +62,33 @@ def test_many_small_classes_are_decoded_as_by_lda_with_honest_odds(parts, size):
     assert log_loss(truth, ours) < np.log(50)
     hits = np.mean(ours.argmax(axis=1) == truth)
     assert ours.max(axis=1).mean() == pytest.approx(hits, abs=0.1)
+
+
+@pytest.mark.parametrize("cv", [3, LeaveOneOut()])
+@pytest.mark.parametrize("kind", [PostHocClassifier, PostHocRegressor])
+def test_the_gradient_without_unit_gain_is_that_of_the_loss(kind, cv, monkeypatch):
+    tune, errors = Tuner.tune, []
+
+    def checked(tuner):
+        assert tuner._readout is not None
+        point = tuner.space.start + 0.1
+        slow = approx_fprime(point, lambda at: tuner.evaluate(at, False)[0], 1e-6)
+        errors.append(
+            np.abs(tuner.evaluate(point)[1] - slow).max() / np.abs(slow).max()
+        )
+        return tune(tuner)
+
+    monkeypatch.setattr(Tuner, "tune", checked)
+    X, y, _, _ = classes(8, 4, 1) if kind is PostHocClassifier else embedding(8, 32)
+    kind(cov=Shrinkage(), pattern=GaussianWindow(), cv=cv).fit(X, y)
+    assert max(errors) < 1e-3
+
+
+def test_a_window_is_tuned_well_on_many_classes():
+    X, y, new, truth = classes(30, 4, 1.5)
+    plain = PostHocClassifier(cov=Shrinkage(0.5), pattern=None).fit(X, y)
+    tuned = PostHocClassifier(pattern=["auto", GaussianWindow()]).fit(X, y)
+    assert tuned.score(new, truth) > plain.score(new, truth) - 0.08 > 0.8
 
 
 def test_many_classes_of_noise_get_even_odds():
@@ -107,6 +138,12 @@ def test_correlated_targets_keep_their_own_patterns():
     true = rng.normal(size=(8, *SHAPE))
     X = np.tensordot(Y, true, 1) + 0.02 * rng.normal(size=(60, *SHAPE))
     assert_allclose(PostHocRegressor().fit(X, Y).pattern_, flat(true), atol=0.05)
+
+
+def test_a_normalizer_function_sees_the_targets_and_not_their_components():
+    X, Y, _, _ = embedding(8)
+    model = PostHocRegressor(normalizer=lambda _, gain: np.linalg.inv(gain)).fit(X, Y)
+    assert_allclose(model.coef_ @ model.pattern_.T, np.eye(8), atol=1e-8)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
