@@ -30,6 +30,7 @@ _LATENCY_SPREAD = 0.015  # seconds
 PSEUDO_EPOCHS = 2.0  # with the group's targets, beside the participant's own
 # Real noise has heavy tails, and the pattern is uncertain: temper the evidence.
 _CAUTION = 0.75
+_CLEARLY_LESS = 0.3  # of the expected noise: few epochs seldom show so little by chance
 
 _ROUNDS = 2  # of guessing the classes and measuring the pattern
 _FEWEST_SAMPLES = 5  # to move a pattern to other times
@@ -196,7 +197,7 @@ class Newcomer:
         group, sample = self.group, whole.part(self.channels, self.samples)
         design_mean, scatter, measured = self.measure(sample, design)
         excess = self._excess_noise(sample, design, self.pattern)
-        posterior = self.posterior(measured, scatter / excess, bounds)
+        posterior = self.posterior(measured, scatter / max(excess, 1.0), bounds)
         own = np.zeros((2, *measured.shape))
         if alone is not None:
             own = self._white_parts(alone, design_mean)
@@ -204,7 +205,8 @@ class Newcomer:
         trust = float(expit(posterior.evidence + _LOG_ODDS)) if may_be_zero else 1.0
         pattern, filters = (trust * posterior.mean(o) + (1 - trust) * o for o in own)
 
-        filters = filters / excess
+        # The separable noise holds the signal too, and is far too large if that rules.
+        filters = filters / max(excess, min(excess / _CLEARLY_LESS, 1.0))
         n = sample.weights.sum()
         doubt = PSEUDO_EPOCHS / (n + PSEUDO_EPOCHS)
         covariance = (1 - doubt) * scatter / n + doubt * group.covariance
@@ -236,9 +238,7 @@ class Newcomer:
         columns = roots * np.c_[np.ones(len(design)), design @ self.group.code]
         slopes, _, rank, _ = np.linalg.lstsq(columns, roots * outputs)
         squares = np.sum((roots * outputs - columns @ slopes) ** 2) / len(probes)
-        return max(
-            (squares + PSEUDO_EPOCHS) / (len(design) - rank + PSEUDO_EPOCHS), 1.0
-        )
+        return float((squares + PSEUDO_EPOCHS) / (len(design) - rank + PSEUDO_EPOCHS))
 
     def _white_parts(self, alone: Any, shares: Array) -> Array:
         """Return a model's pattern, and its filters at the size that this implies."""

@@ -327,3 +327,10 @@ def test_very_long_epochs_are_refused_with_the_cure():
     with pytest.raises(ValueError, match="group model.*have 20,000. Resample"):
         GroupClassifier().fit([long], [y])
     assert GroupClassifier(tmax=0.05).fit([long], [y]).n_features_in_ == 102
+
+
+def test_clear_classes_on_a_line_get_clear_probabilities():
+    y, pattern = np.arange(120) % 20, np.random.default_rng(0).normal(size=(1, 6, 12))
+    *others, own, test = (epochs_of(y[:, None], pattern, s, 0.01) for s in range(4))
+    model = GroupClassifier().fit(others, [y, y]).calibrate(own, y)
+    assert log_loss(y, model.predict_proba(test)) < 0.05
