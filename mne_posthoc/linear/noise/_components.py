@@ -19,6 +19,8 @@ from ._basis import Basis, blocks
 # How often noise alone passes each of the two tests for a clear signal.
 _FALSE_ALARMS = 5e-4
 _PASSES = 2
+# A median further above the lower quartile is itself spoiled. Real data had up to 1.8.
+_MOST_QUARTILES = 2.0
 # A trace of the signal's power stays, so that data without noise have a covariance.
 _TRACE = 1e-6
 _EPOCHS_COMPARED = 128
@@ -213,7 +215,8 @@ def weigh(powers: Array) -> Array:
     ordered = np.sort(powers)
     # Copies count once: flat epochs are all alike, and must not become the usual one.
     is_new = np.append(True, np.diff(ordered) > 1e-9 * ordered[1:])
-    usual = np.median(ordered[is_new])
+    quartile, median = np.quantile(ordered[is_new], [0.25, 0.5])
+    usual = min(median, _MOST_QUARTILES * quartile)
     return np.minimum((usual + 1e-12) / (powers + 1e-12), 1.0)
 
 
