@@ -153,12 +153,15 @@ def resolve_auto(
 
     With any other ``cov``, robust="auto" is False. pattern="auto" is ``Denoise()``, or
     nothing without times. For by_sample, a first "auto" is ``PosteriorBySample``.
+    Epochs of one sample count as having times only for the default as a whole.
 
     The stationary covariance shrinks little, which suits a pattern that comes from the
     data alone. A user's prior may be off, and then the shrinkage has to be tuned to
     make up for it. The beamformer's cannot null a signal that is near the template.
     """
-    has_time = layout is None or (len(layout.shape) == 2 and layout.shape[1] > 1)
+    is_whole_default = is_auto(cov) and is_auto(pattern) and not has_base
+    fewest = 1 if is_whole_default else 2
+    has_time = layout is None or (len(layout.shape) == 2 and layout.shape[1] >= fewest)
     by_sample = method == "by_sample"
     items = list(pattern) if isinstance(pattern, list | tuple) else [pattern]
     denoises_by_sample = by_sample and any(map(is_auto, items[:1]))

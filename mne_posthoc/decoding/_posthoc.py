@@ -332,7 +332,10 @@ class PostHocModel(TransformerMixin, FilterModel):
         )
         if not hasattr(self, "_layout"):
             return Declaration(shuffles_at_once=is_default)
-        chosen = resolve_auto("posthoc", self._layout, self.cov, self.pattern)
+        has_base = self.estimator is not None
+        chosen = resolve_auto(
+            "posthoc", self._layout, self.cov, self.pattern, has_base=has_base
+        )
         source = "estimated by regressing the data on the targets"
         if self.estimator is not None:
             source = f"that of {name_steps(self.estimator)}"

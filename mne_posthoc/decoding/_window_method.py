@@ -18,7 +18,7 @@ from .._stats._folds import Folds, as_folds, held_out_folds
 from .._typing import Array, Tunable
 from ..covariance import Shrinkage
 from ..linear._logistic_penalty import penalty_setting
-from ..linear._parameters import read_range
+from ..linear._parameters import is_auto, read_range
 from ..patterns import Template
 from . import _discriminant as algebra
 from ._posthoc import PostHocClassifier
@@ -222,7 +222,7 @@ class WindowMethod:
         """Hand the samples to a PostHocClassifier as epochs of one sample."""
         (n_epochs, _, n_times), layout = window.data.shape, window.layout
         splitter = _WholeEpochs(n_times)
-        estimator, cov = self.estimator, self.cov
+        estimator, cov = self.estimator, Shrinkage() if is_auto(self.cov) else self.cov
         if isinstance(estimator, str):
             shrinkage, ridge = self._shrinkage(window)
             if estimator == "logistic":
