@@ -155,7 +155,7 @@ def threads() -> None:
         )
         for shape in ((300, 64, 1000), (200, 306, 150))
     }
-    print("Work, Seconds, nothing set, nothing set and a core busy, all threads")
+    print("Work, Seconds, Nothing set, Nothing set and a core busy, All threads set")
     settings = ["one thread", "nothing set", "all threads"]
     for name, call in (small | large).items():
         idle = by_setting(call, settings, 2)
