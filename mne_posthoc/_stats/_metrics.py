@@ -201,7 +201,7 @@ class Metric:
         # A scorer's checks take milliseconds, and a permutation test calls thousands.
         if self.scoring in ("accuracy", "balanced_accuracy"):
             hits = np.ravel(model.predict(X)) == y
-            kinds = np.unique(y) if self.scoring == "balanced_accuracy" else []
+            kinds = np.unique(y) if self.scoring == "balanced_accuracy" else y[:0]
             return float(np.mean([hits[y == kind].mean() for kind in kinds] or hits))
         if self.scoring == "r2" and y.ndim == 1:
             return float(OF_TARGETS["r2"](np.ravel(model.predict(X))[None], y[None]))
