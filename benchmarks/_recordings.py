@@ -1,4 +1,4 @@
-"""Fifteen decoding tasks on real recordings, found through MNE_POSTHOC_TEST_DATA."""
+"""Decoding tasks on real recordings, found through MNE_POSTHOC_TEST_DATA."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -82,10 +82,18 @@ def objects() -> Iterator[Split]:
         yield from _folds(X, second.events[:, 2], 5, 2)
 
 
-def folds(folder: str, repeats: int = 2, tmin: float | None = 0) -> Iterator[Split]:
-    """Five folds of each participant's events."""
+def folds(
+    folder: str,
+    repeats: int = 2,
+    tmin: float | None = 0,
+    tmax: float | None = None,
+    column: str | None = None,
+) -> Iterator[Split]:
+    """Five folds of each participant, of a metadata column or else the events."""
     for epochs in read(folder, tmin):
-        yield from _folds(epochs.get_data(), epochs.events[:, 2], 5, repeats)
+        y = epochs.metadata[column].to_numpy() if column else epochs.events[:, 2]
+        X = epochs.crop(tmax=tmax, verbose="error").get_data()
+        yield from _folds(X, y, 5, repeats)
 
 
 TASKS: dict[str, Callable[[], Iterator[Split]]] = {
@@ -104,4 +112,8 @@ TASKS: dict[str, Callable[[], Iterator[Split]]] = {
     "invaders-all": lambda: folds("bi2012_p300"),
     "codes-20": lambda: blocks("cvep_20class", 200),
     "p300-240-spoiled": lambda: spoiled(p300(240)),
+    "p300-children": lambda: folds("p300_children", repeats=4),
+    "scenes-meg": lambda: folds("meg_scenes", repeats=4),
+    "depth-surprise": lambda: folds("seeg_learning", repeats=1, column="PE"),
+    "n170-30": lambda: folds("erpcore_n170_30ch", repeats=1, tmax=0.5),
 }

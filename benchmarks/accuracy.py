@@ -17,10 +17,12 @@ def main(names: list[str]) -> None:
     """Print a row for each task, with our lead over its best peer."""
     rows, plain = {}, {}
     for name in names:
-        graded = next(TASKS[name]())[1].dtype.kind == "f"
+        X, y, *_ = next(TASKS[name]())
+        graded = y.dtype.kind == "f"
         rows[name] = {
             decoder: score(make, TASKS[name]())
             for decoder, make in decoders(graded).items()
+            if X.shape[2] > 1 or "xDAWN" not in decoder  # it needs a time course
         }
         kind = PostHocRegressor if graded else PostHocClassifier
         plain[name] = score(lambda _, kind=kind: kind(robust=False), TASKS[name]())
