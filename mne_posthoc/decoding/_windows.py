@@ -469,7 +469,7 @@ class SlidingDiscriminator(WindowModel):
         )
         if n_permutations:
             training.check_order(training.labels, True)
-            for doubt in check_noise(training.data, training.labels, True):
+            for doubt in check_noise(training.data, training.y, True):
                 note(doubt)
         warn_if_high_passed(layout.info)
         self._remember(training)
