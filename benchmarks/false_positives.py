@@ -403,7 +403,10 @@ def lay_out(table: pd.DataFrame) -> pd.DataFrame:
         for row in table.itertuples()
     ]
     by = table.assign(cell=cells).groupby(["check", "scorer", "design"], sort=False)
-    return by["cell"].first().unstack(sort=False)
+    grid = by["cell"].first().unstack(sort=False)
+    sums = table.groupby(["check", "scorer"])[["silent", "warned"]].mean()
+    unwarned = 100 * sums["silent"] / (1 - sums["warned"])
+    return grid.assign(**{"all without a warning": unwarned.round(1)})
 
 
 def main(n_runs: str = "60", *names: str) -> None:

@@ -187,7 +187,7 @@ def check_noise(
     classify : bool
         Whether those are classes.
     any_class : bool
-        Whether a noisier class of any size matters, as it does to average precision.
+        Whether a noisier class of any size matters, as it does to accuracy.
     """
     n, columns = len(y), _columns(y, classify)
     data = np.real(data[..., :: -(-data.shape[2] // _MOST_TIMES)])

@@ -221,9 +221,8 @@ def cross_validate(
 def _check_noise(participant: Participant, metric: Metric, plan: OuterFolds) -> None:
     """Add a finding if noisier epochs can raise this score, unlike ROC-AUC and r."""
     y, classify = participant.y, participant.classes is not None
-    is_any = needs_draws(metric) or metric.name == "average_precision"
-    if is_any or (classify and not metric.name.startswith("roc_auc")):
-        for finding in check_noise(participant.signals, y, classify, is_any):
+    if needs_draws(metric) or (classify and not metric.name.startswith("roc_auc")):
+        for finding in check_noise(participant.signals, y, classify, any_class=True):
             plan.findings["noise"] = finding
             plan.caveats.append("noise")
 

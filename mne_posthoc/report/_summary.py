@@ -69,7 +69,12 @@ def finding(results: Results) -> str:
         text += f", but its 95 % interval does not lie above {chance}, so the patterns "
         text += "may be noise."
     if doubts := caveats(results):
-        text += f" This does not show an effect of the target. {' '.join(doubts)}"
+        # Noise that depends on the target is an effect of it, if not one on the mean.
+        kinds = {
+            k for own in results.records.participants.values() for k in own.caveats
+        }
+        text += " This does not show an effect of the target." * (kinds != {"noise"})
+        text += f" {' '.join(doubts)}"
     if doubts := caveats_of_tests(results):
         text += f" Read the test by shuffles with care. {' '.join(doubts)}"
     if plain := rows.get(results.baseline):

@@ -49,9 +49,9 @@ def test_a_noisier_rare_class_is_pointed_out_by_every_test():
         assert said in claim(study, **{field: {"sub-01": result}})
     with pytest.warns(RuntimeWarning, match=said):
         SlidingDiscriminator(n_permutations=19).fit(epochs, RARE)
-    options = {"cv": 2, "scoring": "f1", "progress": False}
+    options, y = {"cv": 2, "scoring": "accuracy", "progress": False}, np.arange(48) % 2
     with pytest.warns(RuntimeWarning, match=said):
-        study = evaluate(epochs, RidgeClassifier(), RARE, **options)
+        study = evaluate(as_epochs(1 + y), RidgeClassifier(), y, **options)
     assert "the noise depended on the target" in claim(study)
 
 
