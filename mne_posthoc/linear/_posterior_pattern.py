@@ -37,6 +37,8 @@ _CLOSEST_LOOK = 6.0  # the second look at a strong effect
 _CLEAR = 3.0
 # A time with less than this share of the peak's power holds only a trace of it.
 _FAINT = 0.02
+# No prior may take more than this many standard errors from a coordinate.
+_MOST_TAKEN = 10.0
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,12 @@ class PosteriorPattern:
         share their priors' weights; the splits share nothing.
         """
         white = self._basis.rotate(patterns) / self._size
-        return self._basis.restore(self._mean(white, self._spatial) * self._size)
+        mean = self._mean(white, self._spatial)
+        # Each prior has its own noise level. With next to no noise that outweighs the
+        # fit, and one that cannot hold the whole pattern may win.
+        limit = _MOST_TAKEN * np.sqrt(self._priors[0].level)
+        np.clip(mean, white - limit, white + limit, out=mean)
+        return self._basis.restore(mean * self._size)
 
     def of_targets(self, patterns: Array, scatter: Array, shared: bool) -> Array:
         """Denoise (n_splits, q, c, t) slopes on targets that have this (q, q) scatter.

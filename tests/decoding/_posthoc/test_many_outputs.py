@@ -132,12 +132,14 @@ def test_dependent_targets_have_the_smallest_pattern_that_explains_the_data(mode
     assert r2_score(Y, predicted if predicted.ndim == 2 else predicted[:, 7]) > 0.95
 
 
-def test_correlated_targets_keep_their_own_patterns():
+@pytest.mark.parametrize("noise", [0.02, 1e-3, 1e-5])
+def test_correlated_targets_keep_their_own_patterns(noise):
     rng = np.random.default_rng(0)
     Y = (rng.normal(size=(60, 1)) + 0.3 * rng.normal(size=(60, 8))) * np.arange(1, 9)
     true = rng.normal(size=(8, *SHAPE))
-    X = np.tensordot(Y, true, 1) + 0.02 * rng.normal(size=(60, *SHAPE))
-    assert_allclose(PostHocRegressor().fit(X, Y).pattern_, flat(true), atol=0.05)
+    X = np.tensordot(Y, true, 1) + noise * rng.normal(size=(60, *SHAPE))
+    found = PostHocRegressor().fit(X, Y).pattern_
+    assert_allclose(found, flat(true), atol=0.05)
 
 
 def test_a_normalizer_function_sees_the_targets_and_not_their_components():
