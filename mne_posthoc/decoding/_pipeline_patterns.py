@@ -302,6 +302,11 @@ def get_filter(
     steps = list_steps(model)
     final = steps[-1]
     if _knows_its_sensors(final):
+        if not hasattr(final, "get_filter"):
+            raise TypeError(
+                f"{type(final).__name__} has no linear filter on the sensors. Use "
+                "get_pattern or plot_patterns to see what it has learned."
+            )
         return final.get_filter(target)
     tail = find_linear_tail(steps, epochs)
     weights = probe_weights(tail.outputs, tail.data)

@@ -97,7 +97,7 @@ def pattern_kinds(model: Any) -> tuple[str, ...]:
     return ("modified", "initial")[: 1 + hasattr(inner, "initial_pattern_")]
 
 
-def describe_cleaning(model: Any) -> list[dict[str, Any]]:
+def cleaning_rows(model: Any) -> list[dict[str, Any]]:
     """Note what each cleaning step of a fitted model did, and on which channels."""
     return [
         {

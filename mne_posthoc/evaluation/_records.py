@@ -106,7 +106,7 @@ class ModelRecord:
     patterns : dict
         Those of the fit on all epochs. Empty without that fit, or if it has none.
     cleaning : list of dict
-        What its cleaning steps did, as ``describe_cleaning`` gives it.
+        What its cleaning steps did, as ``cleaning_rows`` gives it.
     """
 
     chance: float

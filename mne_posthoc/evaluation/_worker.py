@@ -15,7 +15,7 @@ from .._stats._metrics import Metric
 from .._stats._shuffles import check_noise
 from .._text import listing
 from .._typing import Array
-from ._adapters import declare, describe_cleaning
+from ._adapters import cleaning_rows, declare
 from ._cache import Cache, fingerprint
 from ._fold import Fold
 from ._fold_results import CrossValidation, chance_of, sum_up
@@ -204,7 +204,7 @@ def cross_validate(
                 [declaration.tuned for declaration in declarations],
                 declarations[0] if model is None else declare(model),
                 patterns,
-                None if model is None else describe_cleaning(model),
+                None if model is None else cleaning_rows(model),
                 list(dict.fromkeys(notes[name] + said)),
             )
             outcome.notes += job.cache.write(paths[name], result.to_plain())

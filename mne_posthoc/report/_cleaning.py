@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._estimator._declaration import name_steps
 from .._text import joined
-from ..evaluation._adapters import describe_cleaning, foreign_steps, has_own_steps
+from ..evaluation._adapters import cleaning_rows, foreign_steps, has_own_steps
 from ..io._results._analysis import Results
 from ..viz._cleaning import TITLES, cleaning_panels, draw_panel
 from . import _html
@@ -58,14 +58,14 @@ def add_cleaning(
     """
     # First, so that a failure leaves the report as it was.
     panels = cleaning_panels(fitted_chain, epochs)
-    add_steps(report, describe_cleaning(fitted_chain), section)
+    add_steps(report, cleaning_rows(fitted_chain), section)
     for panel in panels:
         title, caption = TITLES[panel.kind], panel.note or None
         _html.draw(report, section, title, draw_panel(panel), caption, ("cleaning",))
 
 
 def add_steps(report: mne.Report, steps: list[dict[str, Any]], section: str) -> None:
-    """Add the table of the steps, as `describe_cleaning` gives them."""
+    """Add the table of the steps, as `cleaning_rows` gives them."""
     rows = [
         (s["name"], "applied" if s["ran"] else "skipped", s["summary"]) for s in steps
     ]

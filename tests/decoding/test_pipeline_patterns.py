@@ -11,8 +11,15 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScaler
 from sklearn.svm import SVR
 
-from mne_posthoc import PostHocClassifier, PostHocRegressor, get_filter, get_pattern
+from mne_posthoc import (
+    LatentGPClassifier,
+    PostHocClassifier,
+    PostHocRegressor,
+    get_filter,
+    get_pattern,
+)
 from mne_posthoc.covariance import Shrinkage
+from mne_posthoc.datasets import simulate_band_power
 from mne_posthoc.features import BandPower, EpochsVectorizer
 from mne_posthoc.preprocessing import Crop, Rereference
 
@@ -209,3 +216,9 @@ def test_bad_input(study):
     sliding = SlidingEstimator(LogisticRegression()).fit(epochs.get_data(), y > 0)
     with pytest.raises(TypeError, match="no single pattern"):
         get_pattern(sliding, epochs)
+
+
+def test_a_model_without_a_filter_says_so():
+    epochs = simulate_band_power(24, random_state=0)[0]
+    with pytest.raises(TypeError, match="no linear filter.*get_pattern"):
+        get_filter(LatentGPClassifier().fit(epochs))
