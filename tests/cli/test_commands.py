@@ -151,7 +151,7 @@ def test_no_effect_and_a_failing_figure(planted, monkeypatch):
         "initial pattern"
     )
     assert "left out (1 in all). The target was the natural logarithm of rt." in page
-    assert "posterior mean" not in page  # one sample has no time course to smooth
+    assert "posterior mean" in page  # one sample is denoised too
 
 
 def test_demo(monkeypatch, capsys):
