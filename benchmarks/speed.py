@@ -158,9 +158,10 @@ def threads() -> None:
     print("Work, Seconds, Nothing set, Nothing set and a core busy, All threads set")
     settings = ["one thread", "nothing set", "all threads"]
     for name, call in (small | large).items():
-        idle = by_setting(call, settings, 2)
+        rounds = 9 if name in small else 4
+        idle = by_setting(call, settings, rounds)
         with busy_core():
-            busy = by_setting(call, settings[:2], 2)
+            busy = by_setting(call, settings[:2], rounds)
         ratios = idle[1] / idle[0], busy[1] / busy[0], idle[2] / idle[0]
         print(f'"{name}", {idle[0]:.2f}', *(f"{r:.2f}" for r in ratios), sep=", ")
 
