@@ -199,10 +199,12 @@ class Layout:
             len(found) != len(self.times)
             or abs(found[0] - self.times[0]) > 0.01 / sfreq
         ):
+            cure = "Cut or crop them to the same times."
+            if 0.01 < abs(found[0] - self.times[0]) * sfreq < 0.99:
+                cure += " If they are resampled, they need the same padding too."
             raise ValueError(
                 f"The epochs' times run from {found[0]:g} to {found[-1]:g} s, but from "
-                f"{self.times[0]:g} to {self.times[-1]:g} s at fit. Cut or crop them "
-                "to the same times."
+                f"{self.times[0]:g} to {self.times[-1]:g} s at fit. {cure}"
             )
         return samples
 

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from mne.decoding import LinearModel, Vectorizer
 from sklearn.base import is_classifier
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.frozen import FrozenEstimator
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
+from .._arrays._pipelines import flat_steps
 from .._arrays._scaling import Standardised
 from .._typing import Array
 from ..linear._base_model import LeftOutWeights, affine_weights, fit_clone, unwrap
@@ -28,7 +31,8 @@ def fit_base_model(
 ) -> tuple[Any, BaseWeights]:
     """Fit a clone of the estimator, and read its weights.
 
-    A FrozenEstimator is not fitted again, and takes the data in their own units.
+    A FrozenEstimator is not fitted again, and takes the data in their own units. So
+    does a pipeline with MNE's Vectorizer, which gets them as channels by times.
 
     Returns
     -------
@@ -50,6 +54,10 @@ def fit_base_model(
         given = standard.weights[: len(raw)]
         scaled = scaled / np.sqrt(given)[:, None]
     inputs = scaled if is_scaled and not is_frozen else raw
+    parts = flat_steps(unwrap(estimator), None)
+    takes_epochs = any(isinstance(step, Vectorizer) for _, step in parts)
+    if takes_epochs:
+        estimator = _on_flat_rows(estimator, standard, inputs is scaled)
     # With copy_X=False or the like, at any depth, a model writes to its input.
     fitted = fit_clone(estimator, inputs.copy(), y.copy(), given)
     if classes is not None and not np.array_equal(fitted.classes_, classes):
@@ -76,16 +84,27 @@ def fit_base_model(
             RuntimeWarning,
             stacklevel=4,
         )
-    return fitted, BaseWeights(
-        weights, offset, LeftOutWeights(fitted, inputs, y, weights, given)
-    )
+    left_out = LeftOutWeights(fitted, inputs, y, weights, given)
+    own = unwrap(fitted)[-1] if takes_epochs else fitted
+    return own, BaseWeights(weights, offset, left_out)
+
+
+def _on_flat_rows(estimator: Any, standard: Standardised, are_scaled: bool) -> Any:
+    """Put a step in front of a model that turns rows back into the epochs."""
+
+    def restore(rows: Array) -> Array:
+        epochs = rows.reshape(len(rows), *standard.scale.shape)
+        return epochs * standard.scale + standard.mean if are_scaled else epochs
+
+    whole = Pipeline([("epochs", FunctionTransformer(restore)), ("model", estimator)])
+    return FrozenEstimator(whole) if isinstance(estimator, FrozenEstimator) else whole
 
 
 def class_weight_of(fitted: Any, coding: Coding) -> Any:
     """Return the ``class_weight`` of a fitted base model, whatever wraps it."""
     model = unwrap(fitted)
-    while isinstance(model, Pipeline):
-        model = unwrap(model[-1])
+    while isinstance(model, Pipeline | LinearModel):
+        model = unwrap(model[-1] if isinstance(model, Pipeline) else model.model)
     if isinstance(model, LinearDiscriminantAnalysis) and model.priors is not None:
         totals = np.bincount(np.asarray(coding.labels), coding.weights)
         if len(totals) == len(model.priors_):  # not so inside one-vs-rest

@@ -384,7 +384,9 @@ class PostHocClassifier(SensorClassifierMixin, PostHocModel):
         A linear classifier, of which a clone is fitted on the scaled data. Inside
         :class:`~sklearn.frozen.FrozenEstimator` it is taken as it is, for the data in
         their own units; train it on other epochs, or the tuning and calibration are
-        optimistic. None takes the pattern straight from the class means.
+        optimistic. None takes the pattern straight from the class means. A pipeline
+        with :class:`mne.decoding.Vectorizer` gets the picked channels and times, in
+        their own units.
     {PARAMETERS_DOC}
     class_weight : "balanced" | dict | None
         How much each class counts when the outputs are fitted to the labels, which the
@@ -481,7 +483,9 @@ class PostHocRegressor(SensorRegressorMixin, PostHocModel):
         A linear regressor, of which a clone is fitted on the scaled data. Inside
         :class:`~sklearn.frozen.FrozenEstimator` it is taken as it is, for the data in
         their own units; train it on other epochs, or the tuning and calibration are
-        optimistic. None takes the pattern straight from the targets.
+        optimistic. None takes the pattern straight from the targets. A pipeline
+        with :class:`mne.decoding.Vectorizer` gets the picked channels and times, in
+        their own units.
     {PARAMETERS_DOC}
 
     {ATTRIBUTES_DOC}

@@ -12,6 +12,8 @@ from .._typing import Array
 
 # Zero and one are infinitely far away on a log or logit axis.
 _EDGE = 1e-4
+# So many values are tried of a parameter that gives no slope to follow.
+_N_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,12 @@ class SearchSpace:
         self.bounds = [axis.bounds for axis in self._axes]
         self.starts = [axis.starts for axis in self._axes]
         self.is_pulled = np.array([len(s) == 1 for s in self.starts], dtype=bool)
+
+    def try_in_steps(self, has_no_slope: Array) -> None:
+        """Have these free values chosen from a grid. A tie goes to the start."""
+        for axis in np.flatnonzero(has_no_slope):
+            grid = np.linspace(*self.bounds[axis], _N_STEPS)
+            self.starts[axis], self.is_pulled[axis] = np.r_[self.start[axis], grid], 0
 
     def best_start(self, loss: Callable[[Array], float]) -> Array:
         """Return the start, moved to the best try of each value that has several."""

@@ -223,6 +223,10 @@ class Tuner:
         """
         space = self.space
         n = max(self.splits.n, float(self.splits.roots @ self.splits.roots))
+        tuned = self.chain.steps[self.chain.n_fixed(self._is_free) :]
+        if any(getattr(step, "backward", None) is None for step in tuned):
+            # Not at the start itself: the middle of a range is often a step's edge.
+            space.try_in_steps(self.evaluate(space.start + 0.0137)[1] == 0)
         point = space.best_start(lambda trial: self.evaluate(trial, False)[0])
 
         def penalised(point: Array) -> tuple[float, Array]:

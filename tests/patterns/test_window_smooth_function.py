@@ -141,3 +141,15 @@ def test_seconds_need_epochs(epochs, pattern, name):
 def test_a_single_sample(epochs):
     one = mne.EpochsArray(epochs.get_data()[..., :1], epochs.info, tmin=0.3)
     assert_allclose(*modify([Smooth(space=0), GaussianWindow()], one))
+
+
+def test_a_parameter_that_acts_in_steps_is_tuned():
+    def one_sample(pattern, index=(0, 19), unused=(0, 1)):
+        return pattern * (np.arange(20) == round(index))
+
+    y = np.arange(60) % 2
+    X = np.random.default_rng(0).normal(size=(60, 4, 20))
+    X[:, :, 16] += y[:, None]
+    tuned = PostHocRegressor(pattern=one_sample).fit(X, y).params_
+    assert round(tuned["one_sample.index"]) == 16
+    assert tuned["one_sample.unused"] == pytest.approx(0.5)

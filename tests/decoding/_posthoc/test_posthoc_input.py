@@ -297,3 +297,11 @@ def test_the_names_of_the_classes_do_not_matter(reference, names):
     expected = PostHocClassifier().fit(X, labels).predict_proba(X)
     renamed = PostHocClassifier().fit(X, np.array(names)[labels]).predict_proba(X)
     assert_allclose(renamed[:, names], expected, atol=1e-4)
+
+
+def test_times_between_the_fitted_ones_point_to_the_padding(epochs):
+    model = quick().fit(epochs, "y")
+    with pytest.raises(ValueError, match="same padding"):
+        model.predict(epochs.copy().shift_time(0.01))
+    with pytest.raises(ValueError, match=r"to the same times\.$"):
+        model.predict(epochs.copy().shift_time(0.1))
