@@ -203,6 +203,7 @@ def test_scikit_learns_checks_that_need_no_data(model):
         getattr(estimator_checks, f"check_{check}")(type(model).__name__, clone(model))
 
 
+@pytest.mark.filterwarnings("ignore:.*order of recording")  # the iris data are sorted
 def test_scikit_learns_checks_of_back_to_back_regression():
     """The other estimators that take tables are checked beside their own tests.
 

@@ -15,7 +15,9 @@ TUNED, CAUTIOUS = "SpatioTemporal()", "SpatioTemporal(alpha=(0.3, 1.0), gamma=1.
     ("method", "shape", "settings", "expected"),
     [
         ("posthoc", (6,), {}, ("Shrinkage()", False, False, False)),
-        ("posthoc", (6, 1), {}, ("Shrinkage()", False, False, False)),
+        ("posthoc", (6, 1), {}, (TUNED, True, True, True)),
+        ("posthoc", (6, 1), {"pattern": None}, ("Shrinkage()", False, False, False)),
+        ("posthoc", (6, 1), {"has_base": True}, ("Shrinkage()", False, False, False)),
         ("posthoc", (3, 2), {}, (TUNED, True, True, True)),
         ("posthoc", (3, 2), {"has_base": True}, (TUNED, True, False, True)),
         ("posthoc", (3, 2), {"pattern": None}, (TUNED, False, False, False)),
