@@ -1,6 +1,7 @@
 """Which channel and time each number of an array stands for."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -21,6 +22,7 @@ from ._epochs import (
     retyped_channels,
     stack_epochs,
 )
+from ._lost_channels import measure_channels, predict_lost, warn_of_failed
 from ._picks import inside_padding, pick_channels, time_slice
 from ._traits import Traits
 
@@ -69,6 +71,9 @@ class Layout:
         The second axis, if it is not time. The times then only count its positions.
     unit : str | None
         The unit of the values, such as "dB". None is that of the sensors.
+    ranges, means, covariance : ndarray | None
+        Of the channels at fit, for a model that can do without some. None in older
+        files.
     """
 
     shape: tuple[int, ...]
@@ -82,6 +87,9 @@ class Layout:
     traits: Traits | None = None
     axis: Axis | None = None
     unit: str | None = None
+    ranges: Array | None = None
+    means: Array | None = None
+    covariance: Array | None = None
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -102,6 +110,14 @@ class Layout:
     def n_features(self) -> int:
         """The number of values in one epoch."""
         return int(np.prod(self.shape))
+
+    def watching_channels(self, data: Array) -> Self:
+        """Return a layout that notices failed channels, and works around lost ones."""
+        if self.info is None:
+            return self
+        kinds = self.info.get_channel_types()
+        ranges, means, covariance = measure_channels(data, kinds)
+        return replace(self, ranges=ranges, means=means, covariance=covariance)
 
     def extract(self, X: Any, owner: str = "the model") -> Array:
         """Take the fitted channels and times from new data.
@@ -128,14 +144,34 @@ class Layout:
             data = self._from_array(read_data(X)[0], owner)
         else:
             stack = stack_epochs(X)
+            rows = self._match_channels(stack.info)
             data = stack.get_data(
-                self._match_channels(stack.info),
-                self._match_times(stack.times, stack.info["sfreq"]),
+                rows, self._match_times(stack.times, stack.info["sfreq"])
             )
+            if (rows < 0).any():
+                data = self._without(rows < 0, data)
         check_finite(data, None if self.info is None else self.info["ch_names"])
         if self.traits is not None:
             self.traits.compare(data, stack)
+        if self.ranges is not None and self.info is not None:
+            warn_of_failed(data, self.ranges, self.info["ch_names"])
         return data
+
+    def _without(self, is_lost: Array, data: Array) -> Array:
+        """Predict these channels from the others, and say so."""
+        assert self.info is not None
+        assert self.means is not None
+        assert self.covariance is not None
+        names = np.array(self.info["ch_names"])
+        check_finite(data[:, ~is_lost], names[~is_lost].tolist())
+        warnings.warn(
+            f"The channels {listing(names[is_lost].tolist())} were used at fit but are "
+            "bad or missing here. They were predicted from the other channels.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+        kinds = self.info.get_channel_types()
+        return predict_lost(data, is_lost, self.means, self.covariance, kinds)
 
     def _from_array(self, data: Array, owner: str) -> Array:
         """Pick from, or reshape, an array."""
@@ -160,18 +196,20 @@ class Layout:
         )
 
     def _match_channels(self, info: mne.Info) -> Array:
-        """Find the fitted channels by name."""
+        """Find the fitted channels by name. One to do without gets -1."""
         assert self.info is not None
         position = {name: index for index, name in enumerate(info["ch_names"])}
         names = self.info["ch_names"]
-        if missing := [name for name in names if name not in position]:
+        missing = [name for name in names if name not in position]
+        bad = [n for n in info["bads"] if n in names and n not in self.info["bads"]]
+        if self.covariance is not None and len(missing + bad) <= len(names) / 3:
+            position |= dict.fromkeys(missing + bad, -1)
+        elif missing:
             raise ValueError(
                 f"The epochs are missing channels that were there at fit: "
                 f"{listing(missing)}. Add and interpolate them, or fit without them."
             )
-        if bad := [
-            n for n in info["bads"] if n in names and n not in self.info["bads"]
-        ]:
+        elif bad:
             raise ValueError(
                 f"The channels {listing(bad)} were used at fit but are marked bad "
                 "here. Call epochs.interpolate_bads(), or fit without them."

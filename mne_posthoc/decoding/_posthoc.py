@@ -245,6 +245,7 @@ class PostHocModel(TransformerMixin, FilterModel):
 
         scale = standard.scale.ravel()
         self._remember(training)
+        self._layout = layout.watching_channels(data)
         self._set_weights(solution.weights / scale, solution.offset, standard.mean)
         self.pattern_ = coding.readout @ solution.pattern
         self.initial_pattern_ = coding.readout @ initial * scale
@@ -315,13 +316,15 @@ class PostHocModel(TransformerMixin, FilterModel):
                 "This model kept no epochs to update. Fit it with adapt='cumulative', "
                 "or with adapt=N for a sliding window of N epochs."
             )
-        new = self._read(X)
+        # A predicted channel has no noise of its own, so the filter would trust it.
+        strict = replace(self._layout, ranges=None, covariance=None)
+        new = strict.extract(X, type(self).__name__)
         if (shares := self._adaptation.shares) is not None:
             warn_if_shares_changed(self, shares, self._adaptation.epochs, new)
         state = self._adaptation.extended(new, self.adapt)
         weights, mean = state.weights(self.cov, self._layout)
         self._set_weights(weights, state.offset, mean)
-        self._adaptation = state
+        self._adaptation, self._layout = state, strict.watching_channels(state.epochs)
         return self
 
     def _declare(self) -> Declaration:

@@ -64,8 +64,11 @@ def test_regression_from_file_to_prediction(planted, capsys, refusal):
 
     assert main(["predict", out / "model.h5", "a&b-epo.fif", "--out", "p.csv"]) == 0
     assert "was trained on a&b-epo.fif" in capsys.readouterr().err
-    new.drop_channels("Fz").save("less-epo.fif")
     model = out / "model.h5"
+    new.drop_channels("Fz").save("no-fz-epo.fif")
+    assert main(["predict", model, "no-fz-epo.fif"]) == 0
+    assert "Fz were used at fit" in capsys.readouterr().err
+    new.pick([0]).save("less-epo.fif")
     assert "less-epo.fif: The epochs are missing" in refusal(
         "predict", model, "less-epo.fif"
     )

@@ -75,6 +75,7 @@ def test_update_with_the_training_epochs_changes_nothing(planted, n_classes):
     assert_allclose(after, before, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:Some channels have failed")  # under the source
 def test_updating_follows_drift():
     """A source of noise that the training epochs lack grows and crosses the scalp."""
     epochs, _ = simulate_n400(500, strength=1.5, sfreq=20, random_state=0)

@@ -120,14 +120,14 @@ def test_nan_and_infinity_name_epochs_and_channels(epochs, value):
 
 
 def mark_bad(epochs):
-    epochs.info["bads"] = ["Fz"]
+    epochs.info["bads"] = ["Fp2", "Fz"]
     return epochs
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda e: e.drop_channels("Fp2"), "missing channels.*Fp2"),
+        (lambda e: e.drop_channels(["Fp2", "Fz"]), "missing channels.*Fp2"),
         (mark_bad, "Fz were used at fit but are marked bad"),
         (lambda e: e.crop(0), "times run from 0 to 0.575 s, but from -0.1"),
         (lambda e: e.shift_time(0.01), "times run from -0.09"),

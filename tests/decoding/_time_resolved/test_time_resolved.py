@@ -300,7 +300,7 @@ def test_bad_data(planted):
     with pytest.raises(ValueError, match="same times"):
         model.score(epochs.copy().crop(0, None))
     with pytest.raises(ValueError, match="missing channels"):
-        model.score(epochs.copy().drop_channels("Fp1"))
+        model.score(epochs.copy().pick("Fp1"))
     with pytest.raises(ValueError, match="not among the model's classes"):
         model.score(epochs, epochs.events[:, 2])
     hits = model.predict(epochs["a"]) == "a"

@@ -75,7 +75,7 @@ def test_a_kept_model_takes_the_same_epochs(epochs, run, tmp_path):
     found = read_model(tmp_path / "m.h5").decision_function(epochs)
     assert_allclose(found, model.decision_function(epochs))
     with pytest.raises(ValueError, match="missing channels that were there at fit: 2"):
-        model.predict(epochs.drop_channels("2"))
+        model.predict(epochs.drop_channels(["2", "4"]))
 
 
 def test_a_step_that_picks_for_itself_is_left_alone(epochs, run):
