@@ -108,6 +108,11 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
     def _read(self, X: Any) -> Array:
         """Take the channels and times of the fit from new data."""
         self._check_fitted()
+        self._check_columns(X)
+        return self._layout.extract(X, type(self).__name__)
+
+    def _check_columns(self, X: Any) -> None:
+        """Raise if a table has other columns than the one at fit."""
         if isinstance(X, pd.DataFrame):
             names = getattr(self, "feature_names_in_", X.columns)
             if list(X.columns) != list(names):
@@ -115,7 +120,6 @@ class SensorModel(Declares, SaveMixin, BaseEstimator):
                     "The feature names should match those that were passed during fit, "
                     f"in the same order: {listing(names)}."
                 )
-        return self._layout.extract(X, type(self).__name__)
 
     def _named_outputs(self) -> Outputs:
         """Return what each row of the patterns stands for."""

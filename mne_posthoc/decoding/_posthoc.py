@@ -316,6 +316,7 @@ class PostHocModel(TransformerMixin, FilterModel):
                 "This model kept no epochs to update. Fit it with adapt='cumulative', "
                 "or with adapt=N for a sliding window of N epochs."
             )
+        self._check_columns(X)
         # A predicted channel has no noise of its own, so the filter would trust it.
         strict = replace(self._layout, ranges=None, covariance=None)
         new = strict.extract(X, type(self).__name__)

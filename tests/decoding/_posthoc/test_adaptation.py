@@ -1,6 +1,7 @@
 """Unlabelled epochs, at fit and after it, and inner splits for dependent epochs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
@@ -131,3 +132,10 @@ def test_groups_keep_near_copies_from_flattering_the_tuner(planted):
     model = simple(cv=LeaveOneGroupOut()).fit(copies, y, "block")
     assert model.loo_score_ < 0.4
     assert model.inner_cv_ == "6 folds"
+
+
+def test_an_update_checks_the_columns_of_a_table():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)), None, [*"abc"])
+    model = simple(adapt=20).fit(table, table["a"].to_numpy())
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.update_covariance(table[[*"cba"]])
