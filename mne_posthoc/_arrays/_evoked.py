@@ -172,3 +172,33 @@ def in_metres(info: mne.Info) -> tuple[mne.Info, str | None]:
                     point["r"] = point["r"] * factor
             return info, unit
     return info, None
+
+
+def bare_info(info: mne.Info, sfreq: float) -> mne.Info:
+    """Copy the sensors to an info without filters, projectors or compensation."""
+    kinds = info.get_channel_types()
+    bare = mne.create_info(info["ch_names"], sfreq, kinds)
+    electrodes = {
+        name: place
+        for name, place, kind in zip(
+            info["ch_names"], sensor_positions(info), kinds, strict=True
+        )
+        if kind == "eeg" and np.isfinite(place).all()
+    }
+    if electrodes:
+        marks = {
+            point["ident"]: point["r"]
+            for point in info["dig"] or []
+            if point["kind"] == FIFF.FIFFV_POINT_CARDINAL
+        }
+        montage = mne.channels.make_dig_montage(
+            electrodes, marks.get(2), marks.get(1), marks.get(3), coord_frame="head"
+        )
+        bare.set_montage(montage, on_missing="ignore", verbose="error")
+    for new, old, kind in zip(bare["chs"], info["chs"], kinds, strict=True):
+        if kind != "eeg":
+            new["loc"][:] = old["loc"]
+            new["coil_type"] = int(old["coil_type"]) & 0xFFFF  # no compensation grade
+    bare["dev_head_t"] = info["dev_head_t"]
+    bare["bads"] = list(info["bads"])
+    return bare

@@ -12,7 +12,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from scipy import linalg
 
-from .._arrays._evoked import in_metres, sensor_positions, to_evoked
+from .._arrays._evoked import bare_info, in_metres, sensor_positions, to_evoked
 from .._arrays._layout import Layout
 from .._text import listing
 from .._typing import Array
@@ -174,7 +174,7 @@ def transfer_template(
     source = mne.pick_info(evoked.info, rows, verbose="error")
     target = mne.pick_info(info, _sensors(info, "info", []), verbose="error")
     values = carry_through_head(evoked.data[rows], source, target, forward, snr)
-    target = _bare(target, evoked.info["sfreq"])
+    target = bare_info(target, evoked.info["sfreq"])
     layout = Layout(values.shape, values.shape, rows, 0, target, evoked.times)
     result = to_evoked(values, layout, evoked.comment, nave=evoked.nave)
     if "eeg" in result:
@@ -225,36 +225,6 @@ def _applied_projectors(info: mne.Info) -> Array:
         return np.eye(info["nchan"])
     basis = linalg.orth(np.array(vectors, float).T, rcond=1e-2)
     return np.eye(len(basis)) - basis @ basis.T
-
-
-def _bare(info: mne.Info, sfreq: float) -> mne.Info:
-    """Copy the sensors to an info without filters, projectors or compensation."""
-    kinds = info.get_channel_types()
-    bare = mne.create_info(info["ch_names"], sfreq, kinds)
-    electrodes = {
-        name: place
-        for name, place, kind in zip(
-            info["ch_names"], sensor_positions(info), kinds, strict=True
-        )
-        if kind == "eeg" and np.isfinite(place).all()
-    }
-    if electrodes:
-        marks = {
-            point["ident"]: point["r"]
-            for point in info["dig"] or []
-            if point["kind"] == FIFF.FIFFV_POINT_CARDINAL
-        }
-        montage = mne.channels.make_dig_montage(
-            electrodes, marks.get(2), marks.get(1), marks.get(3), coord_frame="head"
-        )
-        bare.set_montage(montage, on_missing="ignore", verbose="error")
-    for new, old, kind in zip(bare["chs"], info["chs"], kinds, strict=True):
-        if kind != "eeg":
-            new["loc"][:] = old["loc"]
-            new["coil_type"] = int(old["coil_type"]) & 0xFFFF
-    bare["dev_head_t"] = info["dev_head_t"]
-    bare["bads"] = list(info["bads"])
-    return bare
 
 
 def _sensor_gain(info: mne.Info, forward: mne.Forward | None) -> Array:

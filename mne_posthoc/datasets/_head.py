@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfftfreq
 from scipy.stats import qmc
 
-from .._arrays._evoked import in_metres, sensor_positions
+from .._arrays._evoked import bare_info, in_metres, sensor_positions
 from .._text import listing
 from .._typing import Array
 
@@ -100,34 +100,14 @@ def _sensors_of(source: mne.Info, sfreq: float) -> mne.Info:
     if not len(picks):
         raise ValueError("info has no EEG or MEG channels to simulate.")
     source, _ = in_metres(mne.pick_info(source, picks, verbose="error"))
-    names, kinds = source["ch_names"], source.get_channel_types()
-    positions = sensor_positions(source)
+    names, positions = source["ch_names"], sensor_positions(source)
     if lost := [n for n, p in zip(names, positions, strict=True) if np.isnan(p[0])]:
         raise ValueError(
             f"The channels {listing(lost)} have no position, so no dipole can be "
             "projected on them. Call info.set_montage(...), or leave them out."
         )
-    info = mne.create_info(names, sfreq, kinds)
-    if "eeg" in kinds:
-        electrodes = {
-            name: position
-            for name, position, kind in zip(names, positions, kinds, strict=True)
-            if kind == "eeg"
-        }
-        cardinal = mne.io.constants.FIFF.FIFFV_POINT_CARDINAL
-        marks = {
-            p["ident"]: p["r"] for p in source["dig"] or [] if p["kind"] == cardinal
-        }
-        montage = mne.channels.make_dig_montage(
-            electrodes, marks.get(2), marks.get(1), marks.get(3), coord_frame="head"
-        )
-        info.set_montage(montage, verbose="error")
-    for new, old, kind in zip(info["chs"], source["chs"], kinds, strict=True):
-        if kind != "eeg":
-            new["loc"][:] = old["loc"]
-            new["coil_type"] = int(old["coil_type"]) & 0xFFFF  # no compensation grade
+    info = bare_info(source, sfreq)
     info["dev_head_t"] = source["dev_head_t"] or mne.Transform("meg", "head")
-    info["bads"] = list(source["bads"])
     return info
 
 
