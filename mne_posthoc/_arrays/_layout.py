@@ -1,7 +1,6 @@
 """Which channel and time each number of an array stands for."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -12,7 +11,7 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from .._storage import stored
-from .._text import listing
+from .._text import listing, note
 from .._typing import Array
 from ._checks import check_finite
 from ._epochs import (
@@ -23,7 +22,7 @@ from ._epochs import (
     stack_epochs,
 )
 from ._lost_channels import measure_channels, predict_lost, warn_of_failed
-from ._picks import inside_padding, pick_channels, time_slice
+from ._picks import check_channels, inside_padding, pick_channels, time_slice
 from ._traits import Traits
 
 
@@ -164,11 +163,9 @@ class Layout:
         assert self.covariance is not None
         names = np.array(self.info["ch_names"])
         check_finite(data[:, ~is_lost], names[~is_lost].tolist())
-        warnings.warn(
+        note(
             f"The channels {listing(names[is_lost].tolist())} were used at fit but are "
-            "bad or missing here. They were predicted from the other channels.",
-            RuntimeWarning,
-            stacklevel=3,
+            "bad or missing here. They were predicted from the other channels."
         )
         kinds = self.info.get_channel_types()
         return predict_lost(data, is_lost, self.means, self.covariance, kinds)
@@ -204,12 +201,8 @@ class Layout:
         bad = [n for n in info["bads"] if n in names and n not in self.info["bads"]]
         if self.covariance is not None and len(missing + bad) <= len(names) / 3:
             position |= dict.fromkeys(missing + bad, -1)
-        elif missing:
-            raise ValueError(
-                f"The epochs are missing channels that were there at fit: "
-                f"{listing(missing)}. Add and interpolate them, or fit without them."
-            )
-        elif bad:
+        elif missing or bad:
+            check_channels(info, names)
             raise ValueError(
                 f"The channels {listing(bad)} were used at fit but are marked bad "
                 "here. Call epochs.interpolate_bads(), or fit without them."

@@ -1,10 +1,8 @@
 """Channels that have failed since the fit: noticing them, and doing without them."""
 
-import warnings
-
 import numpy as np
 
-from .._text import listing
+from .._text import listing, note
 from .._typing import Array
 from ._traits import some_epochs
 
@@ -65,10 +63,8 @@ def warn_of_failed(data: Array, ranges: Array, names: list[str]) -> None:
         if usual > 0 and not _FLAT * usual < ratio < _WILD * usual
     ]
     if failed:
-        warnings.warn(
+        note(
             f"Some channels have failed since the fit: {listing(failed)}. That spoils "
             "the outputs. Pass Epochs with them in info['bads'], and the model does "
-            "without them.",
-            RuntimeWarning,
-            stacklevel=3,
+            "without them."
         )

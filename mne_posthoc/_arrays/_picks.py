@@ -123,6 +123,16 @@ def inside_padding(
     return first if tmin is None else tmin, last if tmax is None else tmax
 
 
+def check_channels(info: mne.Info, names: Collection[str]) -> None:
+    """Raise if some of the channels of a fit are not in this info."""
+    present = set(info["ch_names"])
+    if missing := [name for name in names if name not in present]:
+        raise ValueError(
+            "The epochs are missing channels that were there at fit: "
+            f"{listing(missing)}. Add and interpolate them, or fit without them."
+        )
+
+
 def names_of(
     info: mne.Info, kinds: Collection[str], *, bads: bool = False
 ) -> list[str]:

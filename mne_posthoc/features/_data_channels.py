@@ -8,9 +8,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from .._arrays._epochs import stack_epochs
-from .._arrays._picks import clear_window, pick_channels, read_window
+from .._arrays._picks import check_channels, clear_window, pick_channels, read_window
 from .._storage import SaveMixin, stored
-from .._text import listing
 from .._typing import Array
 
 
@@ -40,11 +39,7 @@ class DataChannels(SaveMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> mne.BaseEpochs:
         """Return new Epochs with only those channels."""
         epochs = stack_epochs(X).to_epochs()
-        if missing := [name for name in self.names if name not in epochs.ch_names]:
-            raise ValueError(
-                "The epochs are missing channels that were there at fit: "
-                f"{listing(missing)}. Add and interpolate them, or fit without them."
-            )
+        check_channels(epochs.info, self.names)
         epochs.pick(self.names, verbose="error")
         if self.crop and (window := read_window(epochs.info, epochs.times)):
             clear_window(epochs.crop(*window, verbose="error").info)

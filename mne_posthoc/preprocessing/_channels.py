@@ -6,8 +6,7 @@ import mne
 import numpy as np
 
 from .._arrays._evoked import in_metres, sensor_positions
-from .._arrays._picks import read_window, time_slice
-from .._text import listing
+from .._arrays._picks import check_channels, read_window, time_slice
 from .._typing import Array
 
 SENSOR_TYPES = ("eeg", "mag", "grad")
@@ -16,12 +15,8 @@ _MASTOIDS = (("M1", "M2"), ("LM", "RM"), ("LMAS", "RMAS"), ("A1", "A2"))
 
 def rows_of(info: mne.Info, names: Sequence[str]) -> Array:
     """Find channels by name."""
+    check_channels(info, names)
     position = {name: index for index, name in enumerate(info["ch_names"])}
-    if missing := [name for name in names if name not in position]:
-        raise ValueError(
-            f"The epochs are missing channels that were there at fit: "
-            f"{listing(missing)}. Add and interpolate them, or fit without them."
-        )
     return np.array([position[name] for name in names], dtype=int)
 
 
